@@ -5,10 +5,12 @@ BIN := $(VENV)/bin
 GENERATOR := grpcio-tools==1.66.2
 PROTOC = $(BIN)/uv tool run --quiet --python $(BIN)/python --with setuptools --from $(GENERATOR) \
 	python -m grpc_tools.protoc -I proto proto/peeropt_proto/v1/*.proto
+PYTEST := $(BIN)/pytest --numprocesses 4 --dist loadgroup
+SLOW := slow or docker or browser or real_data
 # Tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint stubs check-stubs benchmark floors
+.PHONY: install demo test test-slow lint stubs check-stubs benchmark floors
 
 install: $(VENV)/installed
 
@@ -26,7 +28,10 @@ demo: install
 	$(BIN)/peeropt demo
 
 test: $(VENV)/developer
-	$(BIN)/pytest --numprocesses 4 --dist loadgroup $(TESTS)
+	$(PYTEST) -m 'not ($(SLOW))' $(TESTS)
+
+test-slow: $(VENV)/developer
+	$(PYTEST) -m '$(SLOW)' $(TESTS)
 
 lint: $(VENV)/developer
 	$(BIN)/ruff check .
@@ -53,4 +58,4 @@ floors: install
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-floors
 	$(BIN)/uv pip install --quiet --python .venv-floors --resolution lowest-direct \
 		--editable '.[sklearn,plots]' --group test
-	.venv-floors/bin/pytest --numprocesses 3 -m 'not (slow or docker or browser)' $(TESTS)
+	.venv-floors/bin/pytest --numprocesses 3 -m 'not ($(SLOW))' $(TESTS)

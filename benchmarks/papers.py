@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from measure import A9A_OPTIMUM, data_file
-from peeropt.experiments import synthetic
-from peeropt.plan import Plan, make_plan
+from peeropt.experiments import synthetic_data
+from peeropt.runs.plan import Plan, make_plan
 from peeropt_core.arrays import Vector
-from peeropt_core.data.frames import table_from
-from peeropt_core.job import parse_job
+from peeropt_core.data.in_memory import table_from
+from peeropt_core.job.spec import parse_job
 from peeropt_core.network import Purpose
-from peeropt_core.records import Outcome, Progress
+from peeropt_core.run_records import Progress, RunRecord
 from targets import Target, run_parts
 
 
@@ -35,7 +35,7 @@ class _Reached(Exception):
     pass
 
 
-def _plan(data: synthetic.Synthetic, **sections: Any) -> Plan:
+def _plan(data: synthetic_data.Synthetic, **sections: Any) -> Plan:
     job = parse_job(sections)
     return make_plan(job, [table_from(X, y, task=job.problem.task) for X, y in data.shards])
 
@@ -64,9 +64,9 @@ def crossings(plan: Plan, levels: Sequence[float]) -> dict[float, Crossing]:
     raise RuntimeError(f"{plan.job.algorithm.name} never reached {min(levels)} of F(0).")
 
 
-def lasso(data: synthetic.Synthetic | None = None, probability: float = 0.1) -> list[Target]:
+def lasso(data: synthetic_data.Synthetic | None = None, probability: float = 0.1) -> list[Target]:
     """Wai et al., section V-B."""
-    data = data or synthetic.lasso()
+    data = data or synthetic_data.lasso()
 
     def run(**algorithm: str) -> dict[float, Crossing]:
         plan = _plan(
@@ -95,9 +95,9 @@ def lasso(data: synthetic.Synthetic | None = None, probability: float = 0.1) -> 
 def walk() -> list[Target]:
     """Mao et al., section VI-A, to 1e-12 of F(0): about 1e-6 in the model."""
 
-    def run(stop: dict[str, int], **algorithm: Any) -> Outcome:
+    def run(stop: dict[str, int], **algorithm: Any) -> RunRecord:
         return _plan(
-            synthetic.walkman_least_squares(),
+            synthetic_data.walkman_least_squares(),
             problem={"loss": "squared", "intercept": False},
             network={"topology": "geometric", "reach": 0.5},
             algorithm=algorithm,
@@ -118,7 +118,7 @@ def walk() -> list[Target]:
     return [Target("messages, tuned p2d2 / walkman", best / sum(walkman.cost.messages), 5)]
 
 
-def _on_a9a(name: str, problem: dict[str, Any], stop: dict[str, int]) -> Outcome:
+def _on_a9a(name: str, problem: dict[str, Any], stop: dict[str, int]) -> RunRecord:
     job = {
         "data": {"path": str(data_file("a9a"))},
         "problem": {"loss": "logistic", "intercept": False, **problem},

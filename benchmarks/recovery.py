@@ -17,11 +17,11 @@ import numpy as np
 
 from footprint import memory_of
 from measure import data_file
-from peeropt.launch.local import LocalRun
-from peeropt.plan import Plan, make_plan
-from peeropt_core.data.frames import table_from
-from peeropt_core.job import parse_job
-from peeropt_core.records import Progress
+from peeropt.execution.local_run import LocalRun
+from peeropt.runs.plan import Plan, make_plan
+from peeropt_core.data.in_memory import table_from
+from peeropt_core.job.spec import parse_job
+from peeropt_core.run_records import Progress
 from targets import Target, run_parts
 
 AGENTS = 4

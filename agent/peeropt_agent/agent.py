@@ -9,19 +9,19 @@ from functools import partial
 import msgspec
 
 from peeropt_agent.checkpoints import Checkpoints, Owner
-from peeropt_agent.setting import Environment, Settings
-from peeropt_agent.shift import CheckpointLost, Post, Shift
-from peeropt_agent.uplink import Uplink
-from peeropt_agent.worker import Worker
-from peeropt_core.algorithms.choice import settle
+from peeropt_agent.config import AgentConfig, Environment
+from peeropt_agent.coordinator_client import CoordinatorClient
+from peeropt_agent.epoch_run import CheckpointLost, EpochRun, RunContext
+from peeropt_agent.worker_thread import Worker
+from peeropt_core.algorithms.selection import settle
+from peeropt_core.atomic_files import store
 from peeropt_core.data.schema import summarize
 from peeropt_core.errors import InputError, PeeroptError, RunError
-from peeropt_core.job import parse_job
-from peeropt_core.records import FINAL, Ending
-from peeropt_core.storage import store
+from peeropt_core.job.spec import parse_job
+from peeropt_core.run_records import FINAL, Ending
 from peeropt_proto.address import Address
 from peeropt_proto.codec import Refused
-from peeropt_proto.racing import race
+from peeropt_proto.first_completed import first_completed
 from peeropt_proto.transport import (
     GREETING_SECONDS,
     VERSION,
@@ -45,15 +45,17 @@ _LEAVE_SECONDS = 7.0  # within the 10 s that Docker allows before it kills
 class Agent:
     """Make it and run it inside one event loop."""
 
-    def __init__(self, settings: Settings, env: Environment) -> None:
-        self.settings, self._env = settings, env
+    def __init__(self, config: AgentConfig, env: Environment) -> None:
+        self.config, self._env = config, env
         self._clock = asyncio.get_running_loop().time
-        self._uplink = Uplink(env.transport, settings.coordinator, self._hello, self._obey)
+        self._coordinator = CoordinatorClient(
+            env.transport, config.coordinator, self._hello, self._obey
+        )
         self._disk: Worker = env.new_worker()
         self._token = ""
         self._address = ""
-        self._post: Post | None = None
-        self.shift: Shift | None = None
+        self._context: RunContext | None = None
+        self.epoch_run: EpochRun | None = None
         self._working: asyncio.Task[None] | None = None
         self._shift_began = asyncio.Condition()
         # Once set: have the next sync point saved, tell the coordinator, and end as "stopped".
@@ -61,25 +63,28 @@ class Agent:
         self._end: asyncio.Future[Ending] = asyncio.get_running_loop().create_future()
 
     async def run(self) -> Ending:
-        settings = self.settings
-        Address.parse(settings.coordinator)
+        config = self.config
+        Address.parse(config.coordinator)
         with closing(self._disk):
             self._token = await self._disk.run(self._own_token)
             handlers = {Route.LINK: self._link}
-            async with self._env.transport.serve(settings.listen, handlers) as bound:
-                host, port = Address.parse(settings.advertise or bound)
+            async with self._env.transport.serve(config.listen, handlers) as bound:
+                host, port = Address.parse(config.advertise or bound)
                 self._address = str(Address(host, port or Address.parse(bound).port))
                 self._env.on_listening(bound)
-                log.info("%s listens on %s.", settings.name, bound)
+                log.info("%s listens on %s.", config.name, bound)
                 try:
-                    ending: Ending = await race(
-                        self._uplink.maintain(), self._outcome(), self._depart(), self._despair()
+                    ending: Ending = await first_completed(
+                        self._coordinator.maintain(),
+                        self._outcome(),
+                        self._depart(),
+                        self._despair(),
                     )
                 finally:
                     await self._halt()
-            if self._post and ending.status in FINAL:
+            if self._context and ending.status in FINAL:
                 with contextlib.suppress(OSError):
-                    await self._disk.run(self._post.checkpoints.prune)
+                    await self._disk.run(self._context.checkpoints.prune)
         return ending
 
     def _own_token(self) -> str:
@@ -94,12 +99,12 @@ class Agent:
     def _hello(self) -> pb.Hello:
         return pb.Hello(
             version=VERSION,
-            name=self.settings.name,
+            name=self.config.name,
             token=self._token,
             address=self._address,
-            shard=self.settings.shard,
-            run=self._post.welcome.run if self._post else 0,
-            epoch=self.shift.epoch if self.shift else 0,
+            shard=self.config.shard,
+            run=self._context.welcome.run if self._context else 0,
+            epoch=self.epoch_run.epoch if self.epoch_run else 0,
         )
 
     async def _obey(self, message: pb.FromCoordinator) -> None:
@@ -107,66 +112,71 @@ class Agent:
         if kind == "welcome":
             await self._on_welcome(message.welcome)
             return
-        assert self._post is not None
+        assert self._context is not None
         if kind == "muster":
-            overhead = self.shift.overhead() if self.shift else None
+            overhead = self.epoch_run.overhead() if self.epoch_run else None
             await self._halt()
-            keys = await self._disk.run(self._post.checkpoints.inventory)
+            keys = await self._disk.run(self._context.checkpoints.inventory)
             held = [pb.CheckpointId(era=key.era, iteration=key.iteration) for key in keys]
-            self._uplink.tell(
+            self._coordinator.tell(
                 pb.FromAgent(inventory=pb.Inventory(checkpoints=held, overhead=overhead))
             )
         elif kind == "epoch":
-            self._post.stopping = False
-            self.shift = Shift(
-                self.settings, self._env, self._post, message.epoch, self._disk, self._uplink.tell
+            self._context.stopping = False
+            self.epoch_run = EpochRun(
+                self.config,
+                self._env,
+                self._context,
+                message.epoch,
+                self._disk,
+                self._coordinator.tell,
             )
-            self._working = asyncio.create_task(self._work(self.shift))
+            self._working = asyncio.create_task(self._work(self.epoch_run))
             async with self._shift_began:
                 self._shift_began.notify_all()
         elif kind == "stop":
-            self._post.stopping = True
+            self._context.stopping = True
         elif kind == "end" and not self._end.done():
             self._end.set_result(msgspec.json.decode(message.end.ending_json, type=Ending))
 
     async def _on_welcome(self, welcome: pb.Welcome) -> None:
-        if self._post is None or self._post.welcome != welcome:
-            was_working = self.shift is not None
+        if self._context is None or self._context.welcome != welcome:
+            was_working = self.epoch_run is not None
             await self._halt()
-            self._post = await self._disk.run(partial(self._take_post, welcome))
-            rows = self._post.table.rows
+            self._context = await self._disk.run(partial(self._take_post, welcome))
+            rows = self._context.table.rows
             log.info(
-                "%s has joined as rank %d, with %d rows.", self.settings.name, welcome.rank, rows
+                "%s has joined as rank %d, with %d rows.", self.config.name, welcome.rank, rows
             )
             if was_working:  # as its hello said, so it must say hello again
-                self._uplink.hang_up()
+                self._coordinator.hang_up()
                 return
-        self._uplink.tell(pb.FromAgent(ready=pb.Ready(summary_json=self._post.summary)))
-        for message in self.shift.recap() if self.shift else ():
-            self._uplink.tell(message)
+        self._coordinator.tell(pb.FromAgent(ready=pb.Ready(summary_json=self._context.summary)))
+        for message in self.epoch_run.recap() if self.epoch_run else ():
+            self._coordinator.tell(message)
 
-    def _take_post(self, welcome: pb.Welcome) -> Post:
+    def _take_post(self, welcome: pb.Welcome) -> RunContext:
         job = settle(parse_job(msgspec.json.decode(welcome.job_json)))
-        table = self.settings.load(job, welcome.rank, welcome.agents)
+        table = self.config.load(job, welcome.rank, welcome.agents)
         summary = msgspec.json.encode(summarize(table, job.data, job.problem.task))
         check_words(summary, table.source)
         owner = Owner(welcome.run, welcome.rank, job.digest(), table.digest())
         checkpoints = Checkpoints(self._env.folder, owner)
         checkpoints.inventory()  # refuses foreign ones before the others are disturbed
-        return Post(welcome, job, table, summary, checkpoints)
+        return RunContext(welcome, job, table, summary, checkpoints)
 
     async def _halt(self) -> None:
-        working, self._working, self.shift = self._working, None, None
+        working, self._working, self.epoch_run = self._working, None, None
         if working is not None:
             working.cancel()
             await asyncio.wait([working])
 
-    async def _work(self, shift: Shift) -> None:
+    async def _work(self, epoch_run: EpochRun) -> None:
         try:
-            await shift.work()
+            await epoch_run.work()
         except CheckpointLost:
-            self.shift = None
-            self._uplink.hang_up()  # coming back idle makes the coordinator muster again
+            self.epoch_run = None
+            self._coordinator.hang_up()  # coming back idle makes the coordinator muster again
         except Exception as error:
             if not self._end.done():
                 self._end.set_exception(error)
@@ -177,38 +187,41 @@ class Agent:
         except InputError:
             # The message may quote a cell, so it stays in this agent's own log.
             failed = pb.Failed(reason="it cannot use its data; see its log", bad_input=True)
-            await self._uplink.tell_last(pb.FromAgent(failed=failed))
+            await self._coordinator.tell_last(pb.FromAgent(failed=failed))
             raise
         except Exception as error:
             reason = str(error) if isinstance(error, PeeroptError) else type(error).__name__
-            await self._uplink.tell_last(pb.FromAgent(failed=pb.Failed(reason=reason)))
+            await self._coordinator.tell_last(pb.FromAgent(failed=pb.Failed(reason=reason)))
             raise
 
     async def _depart(self) -> Ending:
         await self.leave.wait()
-        if self._post and self.shift and not self.shift.finished:
-            self._post.leaving = True
-            await race(self._post.saved_to_leave.wait(), asyncio.sleep(_LEAVE_SECONDS))
-        await self._uplink.tell_last(pb.FromAgent(leave=pb.Leave()))
-        return Ending("stopped", f"{self.settings.name} has left the run.")
+        if self._context and self.epoch_run and not self.epoch_run.finished:
+            self._context.leaving = True
+            await first_completed(
+                self._context.saved_to_leave.wait(), asyncio.sleep(_LEAVE_SECONDS)
+            )
+        await self._coordinator.tell_last(pb.FromAgent(leave=pb.Leave()))
+        return Ending("stopped", f"{self.config.name} has left the run.")
 
     async def _despair(self) -> Ending:
         """Without a coordinator an agent goes on while the run does, but not for ever."""
         while True:
             await asyncio.sleep(1.0)
-            if (since := self._uplink.down_since) is None:
+            if (since := self._coordinator.down_since) is None:
                 continue
-            shift = self.shift
-            idle = self._clock() - max(since, shift.last_progress if shift else since)
-            if self._post and shift and shift.finished:
-                patience = max(self._post.job.recovery.patience, _LINGER_SECONDS)
-                if idle > min(patience, self.settings.wait):
-                    self._post = None  # its checkpoints stay: the others may not have finished
-                    return msgspec.json.decode(shift.finished.ending_json, type=Ending)
-            elif idle > self.settings.wait:
+            epoch_run = self.epoch_run
+            idle = self._clock() - max(since, epoch_run.last_progress if epoch_run else since)
+            if self._context and epoch_run and epoch_run.finished:
+                patience = max(self._context.job.recovery.patience, _LINGER_SECONDS)
+                if idle > min(patience, self.config.wait):
+                    self._context = None  # its checkpoints stay: the others may not have finished
+                    return msgspec.json.decode(epoch_run.finished.ending_json, type=Ending)
+            elif idle > self.config.wait:
                 raise RunError(
-                    f"The coordinator at {self.settings.coordinator} has been out of reach for "
-                    f"{idle:.0f} s ({self._uplink.reason}). Check the address, and that it runs."
+                    f"The coordinator at {self.config.coordinator} has been out of reach for "
+                    f"{idle:.0f} s ({self._coordinator.reason}). "
+                    "Check the address, and that it runs."
                 )
 
     async def _link(self, stream: Stream) -> None:
@@ -217,21 +230,21 @@ class Agent:
                 first = await read_first(stream, Frame)
                 if reason := version_mismatch(first.greeting.version, "The dialling agent"):
                     raise Refused(reason)
-                shift = await self._shift_for(first)
-                await shift.mesh.accept(stream, first)
+                epoch_run = await self._shift_for(first)
+                await epoch_run.mesh.accept(stream, first)
             except Refused as error:
                 log.warning("Refused a link from %s: %s.", stream.host, str(error).rstrip("."))
                 refusal = Greeting(version=VERSION, refusal=str(error))
                 await stream.write(Frame(greeting=refusal).SerializeToString())
 
-    async def _shift_for(self, first: Frame) -> Shift:
+    async def _shift_for(self, first: Frame) -> EpochRun:
         """A neighbour may hear of an epoch, and dial, a moment before we do."""
-        if self._post is None or first.run != self._post.welcome.run:
+        if self._context is None or first.run != self._context.welcome.run:
             raise Refused("it is not part of this run")
         try:
             async with asyncio.timeout(GREETING_SECONDS / 4), self._shift_began:
-                while self.shift is None or self.shift.epoch < first.epoch:
+                while self.epoch_run is None or self.epoch_run.epoch < first.epoch:
                     await self._shift_began.wait()
-                return self.shift
+                return self.epoch_run
         except TimeoutError:
             raise Broken from None

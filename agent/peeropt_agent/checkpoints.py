@@ -9,10 +9,10 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from peeropt_core.atomic_files import PARTIAL, Folder, store
 from peeropt_core.errors import InputError, RunError
-from peeropt_core.solver import Snapshot
-from peeropt_core.storage import PARTIAL, Folder, store
-from peeropt_core.versions import decode_versioned
+from peeropt_core.format_versions import decode_versioned
+from peeropt_core.solver.loop import Snapshot
 
 log = logging.getLogger("peeropt.agent")
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from peeropt_agent.mesh import Mesh
-from peeropt_agent.worker import Worker
-from peeropt_core.network import Exchange, Listen, Mix, Network, Purpose, Request, Row
-from peeropt_core.solver import Finish
+from peeropt_agent.peer_links import PeerLinks
+from peeropt_agent.worker_thread import Worker
+from peeropt_core.network import Exchange, Listen, Mix, MixingRow, Network, Purpose, Request
+from peeropt_core.solver.loop import AgentOutput
 from peeropt_proto.codec import encode
-from peeropt_proto.link import framed_size
+from peeropt_proto.reliable_link import framed_size
 
 # Handing a step to the worker and back costs about half as much as a round of messages. So an
 # algorithm's steps stay on the loop once so many in a row were quick.
@@ -20,14 +20,14 @@ _QUICK_STREAK = 32
 
 
 async def drive(
-    solver: Coroutine[Any, Any, Finish],
+    solver: Coroutine[Any, Any, AgentOutput],
     net: Network,
-    mesh: Mesh,
+    mesh: PeerLinks,
     worker: Worker,
     attend: Callable[[Request[Any]], Awaitable[Any]],
-) -> Finish:
+) -> AgentOutput:
     """`attend` answers the requests that are not about messages."""
-    row, neighbours = Row(net.place), net.neighbours
+    row, neighbours = MixingRow(net.place), net.neighbours
 
     def resume(request: Any, answer: Any) -> tuple[Any, bytes]:
         """Compute up to the next request, and encode what it sends."""
@@ -67,7 +67,7 @@ async def drive(
             answer = await mesh.exchange(payload, request.targets, request.sources)
         elif isinstance(request, Listen):
             answer = await mesh.listen()
-        elif isinstance(request, Finish):
+        elif isinstance(request, AgentOutput):
             return request
         else:
             answer = await attend(request)

@@ -8,19 +8,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from peeropt.api import solve
-    from peeropt.estimators import Classifier as Classifier
-    from peeropt.estimators import Regressor as Regressor
+    from peeropt.api.estimators import Classifier as Classifier
+    from peeropt.api.estimators import Regressor as Regressor
+    from peeropt.api.solve import solve
     from peeropt.plugins import register
-    from peeropt.result import Result, SyncPoint
-    from peeropt.run_folder import load
+    from peeropt.runs.folder import load
+    from peeropt.runs.result import Result, SyncPoint
     from peeropt_core.algorithms.base import Algorithm
     from peeropt_core.constraints import Constraint
     from peeropt_core.data.spec import Task
     from peeropt_core.errors import InputError, PeeroptError, RunError
+    from peeropt_core.job.problem_spec import Need
+    from peeropt_core.job_section import Section
     from peeropt_core.losses import Loss
-    from peeropt_core.problems.spec import Need
-    from peeropt_core.section import Section
 
 __all__ = [
     "Algorithm",
@@ -41,18 +41,18 @@ __all__ = [
 
 # Imported on first use: the command line and every agent come through this file too.
 _HOMES = {
-    "peeropt.api": ["solve"],
-    "peeropt.estimators": ["Classifier", "Regressor"],
+    "peeropt.api.solve": ["solve"],
+    "peeropt.api.estimators": ["Classifier", "Regressor"],
     "peeropt.plugins": ["register"],
-    "peeropt.result": ["Result", "SyncPoint"],
-    "peeropt.run_folder": ["load"],
+    "peeropt.runs.result": ["Result", "SyncPoint"],
+    "peeropt.runs.folder": ["load"],
     "peeropt_core.algorithms.base": ["Algorithm"],
     "peeropt_core.constraints": ["Constraint"],
     "peeropt_core.data.spec": ["Task"],
     "peeropt_core.errors": ["InputError", "PeeroptError", "RunError"],
     "peeropt_core.losses": ["Loss"],
-    "peeropt_core.problems.spec": ["Need"],
-    "peeropt_core.section": ["Section"],
+    "peeropt_core.job.problem_spec": ["Need"],
+    "peeropt_core.job_section": ["Section"],
 }
 
 

@@ -10,7 +10,7 @@ from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.constraints import CONSTRAINTS, Constraint
 from peeropt_core.errors import InputError
-from peeropt_core.job import Job
+from peeropt_core.job.spec import Job
 from peeropt_core.losses import LOSSES, Loss
 from peeropt_core.registry import Registry
 

@@ -14,18 +14,18 @@ from collections.abc import Callable, Mapping
 import msgspec
 from msgspec.structs import replace
 
-from peeropt_coordinator.absences import Absences
-from peeropt_coordinator.epochs import Beginning, find_beginning
-from peeropt_coordinator.journal import Journal, Seat
-from peeropt_coordinator.roster import Roster, Session
+from peeropt_coordinator.absence_deadlines import Absences
+from peeropt_coordinator.journal import AgentRecord, Journal
+from peeropt_coordinator.resume_point import Beginning, find_beginning
+from peeropt_coordinator.roster import Connection, Roster
 from peeropt_core.algorithms import ALGORITHMS
+from peeropt_core.atomic_files import MODEL, Folder, store
 from peeropt_core.data.schema import Summary, agree
 from peeropt_core.errors import InputError, PeeroptError, RunError
+from peeropt_core.graphs.epoch_graph import EpochGraph, arrange
 from peeropt_core.graphs.graph import Edge
-from peeropt_core.graphs.layout import Layout, arrange
-from peeropt_core.job import Job
-from peeropt_core.records import Ending, Event, Progress
-from peeropt_core.storage import MODEL, Folder, store
+from peeropt_core.job.spec import Job
+from peeropt_core.run_records import Ending, Event, Progress
 from peeropt_proto.transport import check_words
 from peeropt_proto.v1 import coordinator_pb2 as pb
 
@@ -99,30 +99,30 @@ class Conductor:
         """It has left or is known to be dead, so there is no use in being patient."""
         self._absent.give_up(rank)
 
-    def failed(self, session: Session, reason: str, *, bad_input: bool) -> None:
-        if not (bad_input and session.rank in self._newcomers):
-            self.end(Ending("failed", f"{session.name} failed: {reason}"), bad_input=bad_input)
+    def failed(self, connection: Connection, reason: str, *, bad_input: bool) -> None:
+        if not (bad_input and connection.rank in self._newcomers):
+            self.end(Ending("failed", f"{connection.name} failed: {reason}"), bad_input=bad_input)
             return
         # A newcomer's data must not end a run that is under way, nor stay in its schema.
-        self.note("warning", f"{session.name} is turned away: {reason}.", logging.WARNING)
-        self._newcomers.remove(session.rank)
-        self.journal.members.remove(session.rank)
-        del self.journal.seats[session.rank]
-        session.summary = None
+        self.note("warning", f"{connection.name} is turned away: {reason}.", logging.WARNING)
+        self._newcomers.remove(connection.rank)
+        self.journal.members.remove(connection.rank)
+        del self.journal.seats[connection.rank]
+        connection.summary = None
         for other in self.roster.present.values():
             other.epoch = 0
 
     def stop(self) -> None:
         if self._stop_by is None:
             self._stop_by = self._clock() + _STOP_SECONDS
-            for session in self.roster.ready().values():
-                session.send(pb.FromCoordinator(stop=pb.Stop()))
+            for connection in self.roster.ready().values():
+                connection.send(pb.FromCoordinator(stop=pb.Stop()))
 
-    def schema(self, sessions: Mapping[int, Session]) -> bytes:
+    def schema(self, connections: Mapping[int, Connection]) -> bytes:
         """The lost still count, so that a loss never changes the model's features or classes."""
         summaries: dict[str, Summary] = {}
-        for _, known in sorted({**self.journal.seats, **sessions}.items()):
-            assert isinstance(known, Seat | Session) and known.summary is not None
+        for _, known in sorted({**self.journal.seats, **connections}.items()):
+            assert isinstance(known, AgentRecord | Connection) and known.summary is not None
             summaries[known.name] = known.summary
         schema = agree(summaries, self.job.data, self.job.problem.task)
         self.job.problem.check_classes(len(schema.classes))
@@ -149,7 +149,7 @@ class Conductor:
         self._absent.update(missing, now + self._patience)
         working = {r: s for r, s in ready.items() if s.epoch and s.epoch == journal.epoch}
         steady = bool(working) and list(working) == journal.members
-        if steady and all(session.finished for session in working.values()):
+        if steady and all(connection.finished for connection in working.values()):
             self._finish(working)
             return
         if self._stop_by is not None:
@@ -190,17 +190,17 @@ class Conductor:
                 * (not survivors)
             )
 
-    def _muster(self, members: dict[int, Session]) -> None:
-        for session in members.values():
-            if not session.mustered:
-                session.mustered, session.epoch, session.finished = True, 0, None
-                session.links_up.clear()
-                session.model.clear()
-                session.send(pb.FromCoordinator(muster=pb.Muster()))
-        if all(session.inventory is not None for session in members.values()):
+    def _muster(self, members: dict[int, Connection]) -> None:
+        for connection in members.values():
+            if not connection.mustered:
+                connection.mustered, connection.epoch, connection.finished = True, 0, None
+                connection.links_up.clear()
+                connection.model.clear()
+                connection.send(pb.FromCoordinator(muster=pb.Muster()))
+        if all(connection.inventory is not None for connection in members.values()):
             self._open_epoch(members)
 
-    def _open_epoch(self, members: dict[int, Session]) -> None:
+    def _open_epoch(self, members: dict[int, Connection]) -> None:
         journal = self.journal
         dead_links = sorted({*journal.dead_links, *self._condemned})
         schema = self.schema(members)
@@ -216,7 +216,7 @@ class Conductor:
         if not self._save():
             raise RunError(f"The coordinator cannot write to {self._folder}.")
         with_edges = ALGORITHMS[self.job.algorithm.name].needs_edges
-        for rank, session in members.items():
+        for rank, connection in members.items():
             place = layout.place(rank, with_edges=with_edges)
             key = beginning.checkpoints.get(rank)
             epoch = pb.Epoch(
@@ -232,11 +232,15 @@ class Conductor:
                 ],
                 seconds=self.seconds,
             )
-            session.epoch, session.mustered, session.inventory = journal.epoch, False, None
-            session.send(pb.FromCoordinator(epoch=epoch))
+            connection.epoch, connection.mustered, connection.inventory = journal.epoch, False, None
+            connection.send(pb.FromCoordinator(epoch=epoch))
 
     def _enter(
-        self, beginning: Beginning, members: dict[int, Session], layout: Layout, dead: list[Edge]
+        self,
+        beginning: Beginning,
+        members: dict[int, Connection],
+        layout: EpochGraph,
+        dead: list[Edge],
     ) -> None:
         """Write the new epoch into the journal."""
         journal, name = self.journal, self.roster.name
@@ -255,10 +259,10 @@ class Conductor:
         journal.epoch += 1
         journal.members, journal.edges = list(members), list(layout.edges)
         journal.dead_links = dead
-        for rank, session in members.items():
-            assert session.summary is not None
-            journal.seats[rank] = Seat(
-                session.name, session.token, session.address, session.summary
+        for rank, connection in members.items():
+            assert connection.summary is not None
+            journal.seats[rank] = AgentRecord(
+                connection.name, connection.token, connection.address, connection.summary
             )
         journal.rewind(beginning.iteration, beginning.new_era, bool(beginning.checkpoints))
         if journal.epoch == 1:
@@ -271,8 +275,8 @@ class Conductor:
         else:
             self.note("replayed", "No checkpoint is held by all, so the run is replayed from 0.")
 
-    def _finish(self, members: Mapping[int, Session]) -> None:
-        results = [session.finished for session in members.values() if session.finished]
+    def _finish(self, members: Mapping[int, Connection]) -> None:
+        results = [connection.finished for connection in members.values() if connection.finished]
         self.journal.final_cost = sum((cost for _, cost in results), self.journal.earlier_cost)
         self.model = b"".join(chunk for s in members.values() for chunk in s.model) or None
         # Only the root has seen the last figures, so its ending says the most.
@@ -286,11 +290,11 @@ class Conductor:
         absent = [rank for rank in self.expected if rank not in self.roster.present]
         journal.missing = [] if journal.over else absent
         self._save()
-        for session in self.roster.present.values():
-            self.dismiss(session)
+        for connection in self.roster.present.values():
+            self.dismiss(connection)
 
-    def dismiss(self, session: Session) -> None:
-        session.send(
+    def dismiss(self, connection: Connection) -> None:
+        connection.send(
             pb.FromCoordinator(end=pb.End(ending_json=msgspec.json.encode(self.journal.ending)))
         )
 

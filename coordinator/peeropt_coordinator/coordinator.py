@@ -11,20 +11,20 @@ from msgspec.structs import replace
 
 from peeropt_coordinator.conductor import Conductor
 from peeropt_coordinator.journal import FORMAT, Journal
-from peeropt_coordinator.roster import Session, Unwelcome
-from peeropt_coordinator.view import view_of
+from peeropt_coordinator.roster import Connection, Unwelcome
+from peeropt_coordinator.status_view import view_of
+from peeropt_core.atomic_files import Folder
 from peeropt_core.data.schema import Summary
 from peeropt_core.errors import InputError
-from peeropt_core.graphs.layout import Blueprint
+from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.graphs.spec import NetworkSpec
-from peeropt_core.job import Job, job_tables
-from peeropt_core.records import Cost, Ending, Outcome, Progress, View
-from peeropt_core.storage import Folder
+from peeropt_core.job.spec import Job, job_tables
+from peeropt_core.run_records import Cost, Ending, Progress, RunRecord, View
 from peeropt_proto.address import Address
 from peeropt_proto.codec import MAX_BYTES, Refused
-from peeropt_proto.link import CHUNK
+from peeropt_proto.first_completed import first_completed
 from peeropt_proto.outbox import Outbox
-from peeropt_proto.racing import race
+from peeropt_proto.reliable_link import CHUNK
 from peeropt_proto.transport import (
     Broken,
     Route,
@@ -77,7 +77,7 @@ class Coordinator:
 
     async def run(
         self, listen: str, on_listening: Callable[[str], None] = lambda address: None
-    ) -> tuple[Outcome, bytes | None]:
+    ) -> tuple[RunRecord, bytes | None]:
         """The outcome, and the model's file if there is one."""
         journal = self._journal
         handlers = {Route.ATTEND: self._attend, Route.STATUS: self._status}
@@ -102,9 +102,9 @@ class Coordinator:
 
     def give_up_on(self, rank: int) -> None:
         """For a caller that knows that an agent is dead and will not be back."""
-        if session := self._present.get(rank):
-            self._part(session)
-            session.hang_up()
+        if connection := self._present.get(rank):
+            self._part(connection)
+            connection.hang_up()
         self._conductor.give_up_on(rank)
         self._changed.set()
 
@@ -132,13 +132,13 @@ class Coordinator:
                 await stream.write(answer.SerializeToString())
 
     async def _attend(self, stream: Stream) -> None:
-        outbox, session = Outbox(), None
+        outbox, connection = Outbox(), None
         try:
             try:
-                session = self._welcome(
+                connection = self._welcome(
                     (await read_first(stream, pb.FromAgent)).hello, stream, outbox
                 )
-                await race(self._listen(session, stream), outbox.drain(stream))
+                await first_completed(self._listen(connection, stream), outbox.drain(stream))
             except Unwelcome as error:
                 log.warning("Refused an agent at %s. %s", stream.host, error)
                 await stream.write(_refusal(str(error), error.passing).SerializeToString())
@@ -147,10 +147,10 @@ class Coordinator:
         except Broken:
             pass
         finally:
-            if session is not None:
-                self._part(session)
+            if connection is not None:
+                self._part(connection)
 
-    def _welcome(self, hello: pb.Hello, stream: Stream, outbox: Outbox) -> Session:
+    def _welcome(self, hello: pb.Hello, stream: Stream, outbox: Outbox) -> Connection:
         conductor, journal = self._conductor, self._journal
         if reason := version_mismatch(hello.version, f"The agent {hello.name!r}"):
             raise Unwelcome(reason)
@@ -161,8 +161,8 @@ class Coordinator:
         except InputError as error:
             raise Unwelcome(str(error)) from None
         address = address._replace(host=stream.host) if address.is_wildcard else address
-        session = Session(hello.name, hello.token, str(address), outbox.put, outbox.close)
-        session.rank = rank = conductor.roster.rank_for(session, hello.shard)
+        connection = Connection(hello.name, hello.token, str(address), outbox.put, outbox.close)
+        connection.rank = rank = conductor.roster.rank_for(connection, hello.shard)
         if earlier := self._present.get(rank):
             earlier.send(
                 _refusal(f"{hello.name!r} has connected again with the same state folder.")
@@ -170,88 +170,92 @@ class Coordinator:
             earlier.hang_up()
         seat = journal.seats.get(rank)
         # At a new address it needs a new epoch, which tells its neighbours where it is.
-        if seat and (hello.run, session.address) == (journal.run, seat.address):
-            session.epoch = hello.epoch if rank in journal.members else 0
-        self._present[rank] = session
+        if seat and (hello.run, connection.address) == (journal.run, seat.address):
+            connection.epoch = hello.epoch if rank in journal.members else 0
+        self._present[rank] = connection
         welcome = pb.Welcome(
             run=journal.run, rank=rank, agents=journal.blueprint.agents, job_json=self._job_json
         )
-        session.send(pb.FromCoordinator(welcome=welcome))
+        connection.send(pb.FromCoordinator(welcome=welcome))
         if journal.ending is not None:
-            conductor.dismiss(session)
+            conductor.dismiss(connection)
         elif seat:
-            conductor.note("returned", f"{session.name} is back, at {address}.")
+            conductor.note("returned", f"{connection.name} is back, at {address}.")
         elif journal.epoch:
-            conductor.note("joined", f"{session.name} has joined, at {address}.")
+            conductor.note("joined", f"{connection.name} has joined, at {address}.")
         else:
-            log.info("%s has joined as rank %d, at %s.", session.name, rank, address)
-        return session
+            log.info("%s has joined as rank %d, at %s.", connection.name, rank, address)
+        return connection
 
-    def _part(self, session: Session) -> None:
-        if self._present.get(session.rank) is not session:
+    def _part(self, connection: Connection) -> None:
+        if self._present.get(connection.rank) is not connection:
             return
-        del self._present[session.rank]
+        del self._present[connection.rank]
         if self._journal.ending is not None:
-            self._dismissed.add(session.rank)
-        elif session.rank in self._journal.members:
-            self._conductor.note("missing", f"{session.name} is missing.", logging.WARNING)
+            self._dismissed.add(connection.rank)
+        elif connection.rank in self._journal.members:
+            self._conductor.note("missing", f"{connection.name} is missing.", logging.WARNING)
         self._changed.set()
 
-    async def _listen(self, session: Session, stream: Stream) -> None:
+    async def _listen(self, connection: Connection, stream: Stream) -> None:
         while True:
             message = parse(pb.FromAgent, await stream.read())
-            if self._present.get(session.rank) is session and self._journal.ending is None:
-                self._hear(session, message)
+            if self._present.get(connection.rank) is connection and self._journal.ending is None:
+                self._hear(connection, message)
                 self._changed.set()
             if message.WhichOneof("kind") in ("leave", "failed"):
                 return
 
-    def _hear(self, session: Session, message: pb.FromAgent) -> None:
+    def _hear(self, connection: Connection, message: pb.FromAgent) -> None:
         conductor, kind = self._conductor, message.WhichOneof("kind")
-        current = session.epoch if session.epoch == self._journal.epoch else None
+        current = connection.epoch if connection.epoch == self._journal.epoch else None
         if kind == "ready":
-            self._on_ready(session, msgspec.json.decode(message.ready.summary_json, type=Summary))
-        elif kind == "inventory" and session.mustered:
-            session.inventory = [(c.era, c.iteration) for c in message.inventory.checkpoints]
+            self._on_ready(
+                connection, msgspec.json.decode(message.ready.summary_json, type=Summary)
+            )
+        elif kind == "inventory" and connection.mustered:
+            connection.inventory = [(c.era, c.iteration) for c in message.inventory.checkpoints]
             self._add_overhead(message.inventory.overhead)
         elif kind == "link" and message.link.epoch == current:
-            self._on_link(session, message.link)
+            self._on_link(connection, message.link)
         elif kind == "report" and message.report.epoch == self._journal.epoch:
             # Even from a mustered agent: it may be telling what happened while we were away.
             conductor.record(msgspec.json.decode(message.report.progress_json, type=Progress))
         elif kind == "model_chunk" and current:
-            if len(message.model_chunk) > CHUNK or len(session.model) * CHUNK > MAX_BYTES:
+            if len(message.model_chunk) > CHUNK or len(connection.model) * CHUNK > MAX_BYTES:
                 raise Refused("the model is too large")
-            session.model.append(message.model_chunk)
+            connection.model.append(message.model_chunk)
         elif kind == "finished" and message.finished.epoch == current:
-            self._on_finished(session, message.finished)
+            self._on_finished(connection, message.finished)
         elif kind == "failed":
-            conductor.failed(session, message.failed.reason, bad_input=message.failed.bad_input)
+            conductor.failed(connection, message.failed.reason, bad_input=message.failed.bad_input)
         elif kind == "leave":
-            conductor.note("left", f"{session.name} has left.")
-            self._part(session)
+            conductor.note("left", f"{connection.name} has left.")
+            self._part(connection)
             if conductor.job.recovery.on_loss == "continue" and self._journal.epoch:
-                conductor.give_up_on(session.rank)
+                conductor.give_up_on(connection.rank)
         elif kind == "warning":
-            conductor.note("warning", f"{session.name} {message.warning[:500]}.", logging.WARNING)
+            conductor.note(
+                "warning", f"{connection.name} {message.warning[:500]}.", logging.WARNING
+            )
 
-    def _on_ready(self, session: Session, summary: Summary) -> None:
-        session.summary = summary
-        seat = self._journal.seats.get(session.rank)
+    def _on_ready(self, connection: Connection, summary: Summary) -> None:
+        connection.summary = summary
+        seat = self._journal.seats.get(connection.rank)
         if self._journal.epoch and (seat is None or seat.summary != summary):
             try:
-                self._conductor.schema({session.rank: session})
+                self._conductor.schema({connection.rank: connection})
             except InputError as error:  # a newcomer's data must not end a run that is under way
-                session.summary = None
+                connection.summary = None
                 raise Unwelcome(str(error)) from None
 
-    def _on_link(self, session: Session, state: pb.LinkState) -> None:
+    def _on_link(self, connection: Connection, state: pb.LinkState) -> None:
         conductor, other = self._conductor, state.neighbour
-        edge = (min(session.rank, other), max(session.rank, other))
+        edge = (min(connection.rank, other), max(connection.rank, other))
         if other not in self._journal.seats:
             raise Refused("it reports on a link that it does not have")
         was_up, pair = conductor.is_up(*edge), " and ".join(map(conductor.roster.name, edge))
-        (session.links_up.add if state.up else session.links_up.discard)(other)
+        (connection.links_up.add if state.up else connection.links_up.discard)(other)
         if not state.up:
             conductor.link_trouble[edge] = state.reason[:500]
             if was_up:
@@ -259,11 +263,11 @@ class Coordinator:
         elif conductor.is_up(*edge) and conductor.link_trouble.pop(edge, ""):
             conductor.note("link-up", f"The link between {pair} is up.")
 
-    def _on_finished(self, session: Session, finished: pb.Finished) -> None:
+    def _on_finished(self, connection: Connection, finished: pb.Finished) -> None:
         ending = msgspec.json.decode(finished.ending_json, type=Ending)
         self._add_overhead(finished.overhead)
         if finished.cost_json:
-            session.finished = ending, msgspec.json.decode(finished.cost_json, type=Cost)
+            connection.finished = ending, msgspec.json.decode(finished.cost_json, type=Cost)
         else:  # its neighbours wait for a message that it could not send
             self._conductor.end(ending)
 

@@ -2,12 +2,12 @@
 
 import msgspec
 
+from peeropt_core.atomic_files import Folder, store
 from peeropt_core.data.schema import Summary
 from peeropt_core.errors import InputError
-from peeropt_core.graphs.layout import Blueprint
-from peeropt_core.records import FINAL, Cost, Ending, Event, Outcome, Progress
-from peeropt_core.storage import Folder, store
-from peeropt_core.versions import decode_versioned
+from peeropt_core.format_versions import decode_versioned
+from peeropt_core.graphs.epoch_graph import Blueprint
+from peeropt_core.run_records import FINAL, Cost, Ending, Event, Progress, RunRecord
 
 FORMAT = 1
 JOURNAL = "journal.json"
@@ -16,7 +16,7 @@ _MAX_HISTORY = 20_000
 _MAX_EVENTS = 2000
 
 
-class Seat(msgspec.Struct):
+class AgentRecord(msgspec.Struct):
     """An agent as it was when it last began an epoch."""
 
     name: str
@@ -30,7 +30,7 @@ class Journal(msgspec.Struct):
     run: int
     job: str  # digest
     blueprint: Blueprint
-    seats: dict[int, Seat] = {}  # by rank, the lost included
+    seats: dict[int, AgentRecord] = {}  # by rank, the lost included
     members: list[int] = []
     edges: list[tuple[int, int]] = []
     dead_links: list[tuple[int, int]] = []
@@ -103,9 +103,9 @@ class Journal(msgspec.Struct):
             self.overhead_messages += max(0, sum(spent.messages) - sum(self.cost.messages))
             self.overhead_bytes += max(0, sum(spent.bytes) - sum(self.cost.bytes))
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> RunRecord:
         assert self.ending is not None
-        return Outcome(
+        return RunRecord(
             self.ending,
             self.history,
             self.cost,

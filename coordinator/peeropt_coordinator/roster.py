@@ -7,10 +7,10 @@ from pathlib import PurePath
 
 from peeropt_coordinator.journal import Journal
 from peeropt_core.data.schema import Summary
+from peeropt_core.formatting import name_some
 from peeropt_core.graphs.spec import MAX_NAME
-from peeropt_core.job import Job
-from peeropt_core.phrases import name_some
-from peeropt_core.records import Cost, Ending
+from peeropt_core.job.spec import Job
+from peeropt_core.run_records import Cost, Ending
 from peeropt_proto.v1 import coordinator_pb2 as pb
 
 
@@ -21,7 +21,7 @@ class Unwelcome(Exception):
 
 
 @dataclass(eq=False)
-class Session:
+class Connection:
     """One agent, for as long as one line to it lasts."""
 
     name: str
@@ -43,7 +43,7 @@ class Roster:
     def __init__(self, job: Job, journal: Journal) -> None:
         self._job = job
         self._journal = journal
-        self.present: dict[int, Session] = {}
+        self.present: dict[int, Connection] = {}
 
     def name(self, rank: int) -> str:
         known = self.present.get(rank) or self._journal.seats.get(rank)
@@ -52,16 +52,16 @@ class Roster:
     def names(self, ranks: list[int]) -> str:
         return name_some(map(self.name, ranks), 10)
 
-    def ready(self) -> dict[int, Session]:
+    def ready(self) -> dict[int, Connection]:
         return {r: s for r, s in sorted(self.present.items()) if s.summary is not None}
 
-    def rank_for(self, session: Session, shard: str) -> int:
-        name, blueprint = session.name, self._journal.blueprint
+    def rank_for(self, connection: Connection, shard: str) -> int:
+        name, blueprint = connection.name, self._journal.blueprint
         if not 0 < len(name) <= MAX_NAME or not name.isprintable():
             raise Unwelcome(f"A name must have 1 to {MAX_NAME} printable characters.")
         for rank, other in self.present.items():
             if other.name == name:
-                if other.token == session.token:
+                if other.token == connection.token:
                     return rank
                 raise Unwelcome(
                     f"Another agent called {name!r} is connected. Give each its own --name.",
@@ -72,7 +72,7 @@ class Roster:
                 return rank
         # A default name changes with the host, but the token travels with the state folder.
         for rank, seat in self._journal.seats.items():
-            if seat.token == session.token and not (blueprint.named or rank in self.present):
+            if seat.token == connection.token and not (blueprint.named or rank in self.present):
                 return rank
         taken = self.present.keys() | self._journal.seats.keys()
         free = [rank for rank in range(blueprint.agents) if rank not in taken]

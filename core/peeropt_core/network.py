@@ -149,7 +149,7 @@ class Network:
         return neighbour
 
 
-class Row:
+class MixingRow:
     """One row of W. It sums by ascending rank, as the simulator does."""
 
     def __init__(self, place: Place) -> None:

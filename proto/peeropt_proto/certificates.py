@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from peeropt_core.errors import InputError
-from peeropt_proto.identity import host_name, name_in, uri_of
+from peeropt_proto.certificate_names import host_name, name_in, uri_of
 from peeropt_proto.trust import AUTHORITY, CERTIFICATE, KEY, Credentials
 
 T = TypeVar("T")

@@ -16,7 +16,7 @@ import grpc
 
 from peeropt_core.errors import InputError
 from peeropt_proto.address import Address
-from peeropt_proto.identity import host_name
+from peeropt_proto.certificate_names import host_name
 from peeropt_proto.transport import Broken, Handler, Rejected, Route, Stream
 from peeropt_proto.trust import Trust
 
@@ -168,7 +168,7 @@ class GrpcTransport:
                 finally:
                     call.cancel()
         except _Unanswered as error:
-            from peeropt_proto.diagnosis import diagnose
+            from peeropt_proto.tls_diagnosis import diagnose
 
             cause = await asyncio.to_thread(diagnose, target, name, own)
             raise Rejected(cause) if cause else Broken(*error.args) from None

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from peeropt_agent import checkpoints
 from peeropt_agent.checkpoints import Checkpoints, Key, Owner
+from peeropt_core.atomic_files import DiskFolder
 from peeropt_core.errors import InputError
-from peeropt_core.solver import Snapshot
-from peeropt_core.storage import DiskFolder
+from peeropt_core.solver.loop import Snapshot
 
 OWNER = Owner(run=5, rank=1, job="job", data="rows")
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from peeropt_agent import driver
-from peeropt_agent.worker import ThreadWorker
+from peeropt_agent.worker_thread import ThreadWorker
 from peeropt_core.errors import Diverged
-from peeropt_core.graphs.layout import arrange, blueprint
+from peeropt_core.graphs.epoch_graph import arrange, blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.network import Network
 from peeropt_proto.codec import decode

@@ -7,9 +7,9 @@ from contextlib import suppress
 import pytest
 
 from peeropt_coordinator.journal import Journal
-from peeropt_core.storage import DiskFolder
+from peeropt_core.atomic_files import DiskFolder
 from peeropt_proto.grpc_transport import GrpcTransport
-from peeropt_proto.link import CHUNK
+from peeropt_proto.reliable_link import CHUNK
 from peeropt_proto.transport import VERSION, Broken, Rejected, Route
 from peeropt_proto.trust import Trust
 from peeropt_proto.v1.peer_pb2 import Frame, Greeting
@@ -41,7 +41,7 @@ def test_bad_frames_are_refused_and_logged_and_the_answer_stands(tmp_path, caplo
         async with cluster(plan, tmp_path, marks=[10]) as running:
             await running.all_held()
             run, address = Journal.load(DiskFolder(tmp_path / "c")).run, running.addresses[0]
-            awaited = running.agents[0].shift.mesh._peers[1].link._expected
+            awaited = running.agents[0].epoch_run.mesh._peers[1].link._expected
 
             def greeting(sender=1, version=VERSION, **origin):
                 hello = Greeting(version=version, sender=sender, receiver=0)

@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 from scipy.special import huber
 
 import peeropt as package
-from peeropt.chaos.trials import Trials
+from peeropt.experiments.chaos_trials import Trials
 from peeropt.plugins import load_plugins
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.constraints import CONSTRAINTS

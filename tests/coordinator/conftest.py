@@ -1,8 +1,8 @@
 import msgspec
 import pytest
 
-from peeropt_coordinator.journal import FORMAT, Journal, Seat
-from peeropt_coordinator.roster import Session
+from peeropt_coordinator.journal import FORMAT, AgentRecord, Journal
+from peeropt_coordinator.roster import Connection
 from peeropt_core.data.schema import summarize
 from tests.support.simulation import SIZES, make_shards, plan_of
 
@@ -16,12 +16,12 @@ class Begun:
         self.journal = Journal(FORMAT, 1, job.digest(), plan.blueprint, epoch=2, era=2)
         for rank, (name, table) in enumerate(plan.tables().items()):
             summary = summarize(table, job.data, job.problem.task)
-            self.journal.seats[rank] = Seat(name, f"token-{rank}", "127.0.0.1:1", summary)
+            self.journal.seats[rank] = AgentRecord(name, f"token-{rank}", "127.0.0.1:1", summary)
             self.journal.members.append(rank)
 
-    def session(self, rank, **changes):
+    def connection(self, rank, **changes):
         seat = msgspec.structs.asdict(self.journal.seats[rank])
-        return Session(**seat | changes, send=None, hang_up=None)
+        return Connection(**seat | changes, send=None, hang_up=None)
 
 
 @pytest.fixture

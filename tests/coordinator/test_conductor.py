@@ -2,19 +2,21 @@ import numpy as np
 import pytest
 
 from peeropt_coordinator.conductor import Conductor
-from peeropt_core.data.frames import table_from
+from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.schema import summarize
 from peeropt_core.errors import InputError
-from peeropt_core.job import parse_job
+from peeropt_core.job.spec import parse_job
 from peeropt_proto import transport
 
 
 def schema_with(run, job, *labels):
-    conductor, sessions = Conductor(job, run.journal, None, lambda: 0.0, None, False), {}
+    conductor, connections = Conductor(job, run.journal, None, lambda: 0.0, None, False), {}
     for rank, y in enumerate(labels):
         table = table_from(np.eye(2), y, task=job.problem.task)
-        sessions[rank] = run.session(rank, summary=summarize(table, job.data, job.problem.task))
-    return conductor.schema(sessions)
+        connections[rank] = run.connection(
+            rank, summary=summarize(table, job.data, job.problem.task)
+        )
+    return conductor.schema(connections)
 
 
 def test_a_third_class_is_refused_before_any_agent_hears_of_it(begun):

@@ -8,13 +8,13 @@ NAMED = {"names": ["Oslo", "Bonn", "Rome"]}
 @pytest.mark.parametrize("changes", [{}, {"token": "lost its folder"}, {"name": "another host"}])
 def test_an_agent_gets_its_seat_back_by_its_name_or_by_its_state_folder(begun, changes):
     run = begun()
-    assert Roster(run.job, run.journal).rank_for(run.session(1, **changes), "") == 1
+    assert Roster(run.job, run.journal).rank_for(run.connection(1, **changes), "") == 1
 
 
 def test_a_named_seat_is_only_for_that_name(begun):
     run = begun(network=NAMED)
     with pytest.raises(Unwelcome, match="surplus"):
-        Roster(run.job, run.journal).rank_for(run.session(1, name="Paris"), "")
+        Roster(run.job, run.journal).rank_for(run.connection(1, name="Paris"), "")
 
 
 @pytest.mark.parametrize(
@@ -23,11 +23,11 @@ def test_a_named_seat_is_only_for_that_name(begun):
 def test_a_seat_that_is_taken_goes_to_no_namesake_and_no_copy(begun, changes, complaint):
     run = begun()
     roster = Roster(run.job, run.journal)
-    roster.present[1] = run.session(1)
+    roster.present[1] = run.connection(1)
     with pytest.raises(Unwelcome, match=complaint):
-        roster.rank_for(run.session(1, **changes), "")
+        roster.rank_for(run.connection(1, **changes), "")
 
 
 def test_a_newcomer_gets_the_next_rank_where_the_job_goes_on_after_losses(begun):
     run = begun(recovery={"on_loss": "continue"})
-    assert Roster(run.job, run.journal).rank_for(run.session(0, name="x", token="x"), "") == 3
+    assert Roster(run.job, run.journal).rank_for(run.connection(0, name="x", token="x"), "") == 3

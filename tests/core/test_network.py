@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from peeropt_core.errors import RunError
-from peeropt_core.graphs.layout import arrange, blueprint
+from peeropt_core.graphs.epoch_graph import arrange, blueprint
 from peeropt_core.graphs.spec import NetworkSpec
-from peeropt_core.network import MAXIMUM, UNION, Network, Row
-from peeropt_core.simulator import LockStep
-from peeropt_proto.link import wire_size
+from peeropt_core.network import MAXIMUM, UNION, MixingRow, Network
+from peeropt_core.solver.simulator import LockStep
+from peeropt_proto.reliable_link import wire_size
 
 N = 9
 LAYOUT = arrange(blueprint(NetworkSpec(topology="erdos-renyi", probability=0.4), N, seed=1))
@@ -29,7 +29,7 @@ def test_mixing_several_vectors_takes_one_message_per_link_and_direction():
 
 def test_one_agents_average_is_its_row_of_the_product():
     place = LAYOUT.place(4)
-    (mixed,) = Row(place).times((X[4],), [(X[j],) for j in place.neighbours])
+    (mixed,) = MixingRow(place).times((X[4],), [(X[j],) for j in place.neighbours])
     assert mixed == pytest.approx(LAYOUT.W.toarray()[4] @ X)
 
 

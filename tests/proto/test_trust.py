@@ -11,11 +11,11 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peeropt.deploy.keyring import write_private
+from peeropt.deploy.certificate_folder import write_private
 from peeropt_core.errors import InputError
+from peeropt_proto.certificate_names import folder_name
 from peeropt_proto.certificates import Authority, read_credentials
 from peeropt_proto.grpc_transport import GrpcTransport
-from peeropt_proto.identity import folder_name
 from peeropt_proto.transport import Broken, Rejected, Route
 from peeropt_proto.trust import Trust
 

@@ -4,10 +4,10 @@ import asyncio
 from contextlib import asynccontextmanager
 
 from peeropt_agent.agent import Agent
-from peeropt_agent.setting import Environment, Settings
+from peeropt_agent.config import AgentConfig, Environment
 from peeropt_coordinator.coordinator import Coordinator
-from peeropt_core.model import model_from_bytes
-from peeropt_core.storage import DiskFolder
+from peeropt_core.atomic_files import DiskFolder
+from peeropt_core.models.fitted import model_from_bytes
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.trust import Trust
 
@@ -51,7 +51,7 @@ async def cluster(plan, folder, marks=(), wrap=lambda transport: transport):
             hold=running.hold,
         )
         agent = running.agents[rank] = Agent(
-            Settings(name, running.address, lambda *_, t=table: t), env
+            AgentConfig(name, running.address, lambda *_, t=table: t), env
         )
         running.tasks.append(asyncio.create_task(agent.run()))
     try:

@@ -3,7 +3,7 @@
 import numpy as np
 from click.testing import CliRunner
 
-from peeropt.cli import peeropt
+from peeropt.cli.main import peeropt
 from tests.support.processes import write_job
 
 AWKWARD_NAMES = ["no", "1e3", "0o7", "${HOME} $(id)", "a: [b] #c", "\"'\\", "../東京", "*x", "y"]

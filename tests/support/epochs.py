@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from peeropt_core import simulator
-from peeropt_core.graphs.layout import arrange
+from peeropt_core.graphs.epoch_graph import arrange
 from peeropt_core.network import Network
 from peeropt_core.problems.base import Site
-from peeropt_core.simulator import LockStep
-from peeropt_core.solver import Origin, Poll, Synced, solve
-from peeropt_core.sync import Wishes
-from peeropt_proto.link import wire_size
+from peeropt_core.solver import simulator
+from peeropt_core.solver.loop import Origin, Poll, Synced, solve
+from peeropt_core.solver.simulator import LockStep
+from peeropt_core.solver.sync_point import Wishes
+from peeropt_proto.reliable_link import wire_size
 
 
 @dataclass

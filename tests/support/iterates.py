@@ -3,13 +3,13 @@
 import numpy as np
 
 from peeropt_core.algorithms import ALGORITHMS
-from peeropt_core.graphs.layout import arrange
+from peeropt_core.graphs.epoch_graph import arrange
+from peeropt_core.job_section import parse_section
 from peeropt_core.network import Network, Purpose
 from peeropt_core.problems.base import Site
-from peeropt_core.problems.linear import LinearProblem
-from peeropt_core.section import parse_section
-from peeropt_core.simulator import LockStep, schema_of
-from peeropt_proto.link import wire_size
+from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.solver.simulator import LockStep, schema_of
+from peeropt_proto.reliable_link import wire_size
 from tests.support.simulation import IRREGULAR, SIZES, make_shards, simulated
 
 # For eight agents. The last is bipartite, which gives W an eigenvalue near −1.

@@ -1,9 +1,9 @@
 """A tiny job for every built-in algorithm, and for each kind of problem."""
 
-from peeropt.experiments.synthetic import basis_pursuit
-from tests.support import rivals
+from peeropt.experiments.synthetic_data import basis_pursuit
+from tests.support import baselines
+from tests.support.baselines import Case
 from tests.support.ratings import make_ratings, trace_ball, trace_norm
-from tests.support.rivals import Case
 from tests.support.simulation import IRREGULAR, make_shards, plan_of
 
 _ELASTIC = {"loss": "squared", "l1": 0.05, "l2": 0.1}
@@ -41,7 +41,7 @@ OWN = {
     "p2d2": _case("p2d2", _ELASTIC, _until(1e-6, 5), network={"topology": "line"}),
     "walkman": _case("walkman", _ELASTIC, _until(1e-6, 20)),
 }
-CASES = OWN | rivals.CASES | rivals.VARIANTS
+CASES = OWN | baselines.CASES | baselines.VARIANTS
 
 
 def plan_for(name, at_most=None):

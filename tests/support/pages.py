@@ -4,8 +4,8 @@ import dataclasses
 from html.parser import HTMLParser
 from xml.etree.ElementTree import TreeBuilder
 
-from peeropt.result import result_of
-from peeropt_core.records import AgentView, Cost, LinkView, Progress, View
+from peeropt.runs.result import result_of
+from peeropt_core.run_records import AgentView, Cost, LinkView, Progress, View
 from tests.support.simulation import make_shards, plan_of
 
 HOSTILE = "</title></script><img src=x onerror=alert(1)>\"'&amp;{0}"

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from peeropt.launch.local import LocalRun
-from peeropt.result import result_of
+from peeropt.execution.local_run import LocalRun
+from peeropt.runs.result import result_of
 from tests.support.simulation import SIZES, make_shards, plan_of, pooled
 
 L2 = 0.1
@@ -36,15 +36,15 @@ ENDLESS = until(FIXED, 10**9)
 
 
 class Launcher:
-    def __init__(self, nursery):
-        self.nursery = nursery
+    def __init__(self, fork_server):
+        self.fork_server = fork_server
         self.local = None  # the run under way
         self._clean = {}
 
     def run(self, *faults, job=FIXED, shards=SHARDS, state=None, observe=None, plugins=()):
         plan = plan_of(shards, **job, faults=list(faults))
         self.local = LocalRun(plan, observe or (lambda progress: None), state, plugins)
-        outcome, model = self.local.run(self.nursery)
+        outcome, model = self.local.run(self.fork_server)
         return result_of(plan.job, plan.blueprint, outcome, model, faults=self.local.faults)
 
     def assert_same_bits(self, result, job=FIXED, history=True):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peeropt.plan import make_plan
-from peeropt_core.data.frames import table_from
-from peeropt_core.graphs.layout import arrange
-from peeropt_core.job import parse_job
+from peeropt.runs.plan import make_plan
+from peeropt_core.data.in_memory import table_from
+from peeropt_core.graphs.epoch_graph import arrange
+from peeropt_core.job.spec import parse_job
 
 # No two agents look alike: degrees 1 to 4, and shards of unequal size.
 IRREGULAR = {"edges": [[0, 1], [1, 2], [1, 3], [2, 3], [3, 4], [1, 4]]}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peeropt_core.data.encode import encode
+from peeropt_core.data.design_matrix import encode
 from peeropt_core.data.read import read_table
 from peeropt_core.data.schema import agree, summarize
 from peeropt_core.data.spec import DataSpec, Task

@@ -8,16 +8,16 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from peeropt.deploy.keyring import Keyring
-from peeropt.plan import Plan, make_plan
+from peeropt.deploy.certificate_folder import CertificateFolder
 from peeropt.plugins import load_plugins
-from peeropt_core.data.shard import write_shard
+from peeropt.runs.plan import Plan, make_plan
+from peeropt_core.atomic_files import DiskFolder
+from peeropt_core.data.decompression import read_bytes
+from peeropt_core.data.shard_file import write_shard
 from peeropt_core.data.table import Table
-from peeropt_core.data.unpack import read_bytes
 from peeropt_core.errors import InputError
-from peeropt_core.job import job_toml
-from peeropt_core.job_file import load_job
-from peeropt_core.storage import DiskFolder
+from peeropt_core.job.spec import job_toml
+from peeropt_core.job.toml_file import load_job
 
 # Facts of docker/Dockerfile, and where the containers find things.
 IMAGE_USER = 10001
@@ -99,7 +99,7 @@ def write_bundle(order: Order, check: Callable[[dict[str, bytes]], None] | None 
     if check is not None:
         check(job_files)
 
-    keyring, names = Keyring(out / "certs"), plan.blueprint.names
+    keyring, names = CertificateFolder(out / "certs"), plan.blueprint.names
     keyring.issue(names, order.days, renew=order.overwrite)
     DiskFolder(out / "shards").path.chmod(0o700)
     members = []

@@ -6,8 +6,8 @@ from typing import Any
 
 from peeropt.deploy import bundle
 from peeropt.deploy.bundle import Bundle, Member, Order, write_bundle
-from peeropt.deploy.documents import to_yaml, unexpanded
-from peeropt_core.storage import DiskFolder, write_file
+from peeropt.deploy.yaml_output import to_yaml, unexpanded
+from peeropt_core.atomic_files import DiskFolder, write_file
 
 # An agent exits with an error when the run fails, so both its restarts and its waits are bounded.
 _RESTART, _WAIT_SECONDS = "on-failure:3", 30

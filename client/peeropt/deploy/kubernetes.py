@@ -9,10 +9,10 @@ from typing import Any
 
 from peeropt.deploy import bundle
 from peeropt.deploy.bundle import Bundle, Member, Order, write_bundle
-from peeropt.deploy.documents import to_yaml, unexpanded
-from peeropt.deploy.keyring import write_private
+from peeropt.deploy.certificate_folder import write_private
+from peeropt.deploy.yaml_output import to_yaml, unexpanded
+from peeropt_core.atomic_files import write_file
 from peeropt_core.errors import InputError
-from peeropt_core.storage import write_file
 from peeropt_proto.trust import AUTHORITY, CERTIFICATE, KEY
 
 Manifest = dict[str, Any]

@@ -12,9 +12,9 @@ from typing import Any
 import msgspec
 
 from peeropt.experiments.claims import Claim
-from peeropt.experiments.figures import Panel
+from peeropt.experiments.plots import Panel
 from peeropt_core.errors import unknown
-from peeropt_core.section import Section
+from peeropt_core.job_section import Section
 
 Tables = dict[str, Any]
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from peeropt.experiments.measures import Measure, Trace
-from peeropt_core.section import Section
+from peeropt_core.job_section import Section
 
 Verdict = Literal["holds", "does not hold", "undecided"]
 

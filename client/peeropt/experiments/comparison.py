@@ -6,19 +6,19 @@ from pathlib import Path
 
 from msgspec import structs
 
-from peeropt.experiments.figures import Panel
 from peeropt.experiments.measures import Measure, Trace
+from peeropt.experiments.plots import Panel
 from peeropt.experiments.race import Course, Entry, Say, race, with_excess
-from peeropt.plan import check_test_file, make_plan
+from peeropt.runs.plan import check_test_file, make_plan
 from peeropt_core.algorithms import ALGORITHMS
-from peeropt_core.algorithms.choice import settle
+from peeropt_core.algorithms.selection import settle
 from peeropt_core.data.read import read_table
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
 from peeropt_core.graphs.spec import NetworkSpec
-from peeropt_core.job import Job, job_tables, parse_job
-from peeropt_core.job_file import override
-from peeropt_core.model import read_rows
+from peeropt_core.job.spec import Job, job_tables, parse_job
+from peeropt_core.job.toml_file import override
+from peeropt_core.models.fitted import read_rows
 
 MAX_ALGORITHMS = 20  # beyond that, lines in a plot would look alike
 

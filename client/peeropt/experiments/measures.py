@@ -8,7 +8,7 @@ import numpy as np
 
 from peeropt_core.arrays import Vector
 from peeropt_core.network import Purpose
-from peeropt_core.records import Ending, Progress
+from peeropt_core.run_records import Ending, Progress
 
 
 class Measure(StrEnum):

@@ -9,13 +9,13 @@ from msgspec import structs
 from threadpoolctl import threadpool_limits
 
 from peeropt.experiments.measures import Measure, Trace, link_delays, reported
-from peeropt.experiments.search import knob, limited, tuned
-from peeropt.plan import Plan
+from peeropt.experiments.step_search import knob, limited, tuned
+from peeropt.runs.plan import Plan
 from peeropt_core.arrays import Vector
 from peeropt_core.data.table import Table
 from peeropt_core.errors import RunError
-from peeropt_core.model import Model
-from peeropt_core.records import Outcome, Progress
+from peeropt_core.models.fitted import Model
+from peeropt_core.run_records import Progress, RunRecord
 
 Say = Callable[[str], None]
 
@@ -72,7 +72,7 @@ def with_excess(traces: list[Trace]) -> list[Trace]:
 def _trace(label: str, plan: Plan, course: Course) -> Trace:
     distances: dict[int, float] = {}
     if course.sockets:
-        from peeropt.launch.local import LocalRun
+        from peeropt.execution.local_run import LocalRun
 
         outcome, model = LocalRun(plan, lambda progress: None, plugins=course.plugins).run()
         if outcome.ending.status == "stopped":
@@ -97,7 +97,9 @@ def _trace(label: str, plan: Plan, course: Course) -> Trace:
     return Trace(label, outcome.ending, columns, course.score(model))
 
 
-def _simulate(plan: Plan, optimum: Vector | None) -> tuple[Outcome, Model | None, dict[int, float]]:
+def _simulate(
+    plan: Plan, optimum: Vector | None
+) -> tuple[RunRecord, Model | None, dict[int, float]]:
     """The history's seconds are CPU time, which other work on the machine does not stretch."""
     history: list[Progress] = []
     distances: dict[int, float] = {}

@@ -6,20 +6,20 @@ from pathlib import Path
 import numpy as np
 from msgspec import structs
 
-from peeropt.experiments import real, synthetic
+from peeropt.experiments import real_data, synthetic_data
 from peeropt.experiments.catalog import Experiment, Run, overlaid
 from peeropt.experiments.comparison import fitted_network
 from peeropt.experiments.measures import Measure, Trace
 from peeropt.experiments.race import Course, Entry, Say, race
-from peeropt.experiments.real import Dataset
-from peeropt.experiments.search import scaled, with_value
-from peeropt.plan import Plan, make_plan
+from peeropt.experiments.real_data import Dataset
+from peeropt.experiments.step_search import scaled, with_value
+from peeropt.runs.plan import Plan, make_plan
 from peeropt_core.arrays import Vector
-from peeropt_core.data.frames import table_from
-from peeropt_core.graphs.layout import arrange
-from peeropt_core.job import AlgorithmSpec, Job, Stop, parse_job
-from peeropt_core.job_file import override
-from peeropt_core.model import rows_from
+from peeropt_core.data.in_memory import table_from
+from peeropt_core.graphs.epoch_graph import arrange
+from peeropt_core.job.spec import AlgorithmSpec, Job, StopSpec, parse_job
+from peeropt_core.job.toml_file import override
+from peeropt_core.models.fitted import rows_from
 
 
 def reproduce(
@@ -54,12 +54,14 @@ def reproduce(
 
 
 def _dataset(experiment: Experiment, folder: Path | None, settings: Sequence[str]) -> Dataset:
-    if experiment.source in real.SOURCES:
-        return real.SOURCES[experiment.source](folder, **experiment.data)
+    if experiment.source in real_data.SOURCES:
+        return real_data.SOURCES[experiment.source](folder, **experiment.data)
     # The job cannot be read before the data gives its radius, but the data needs its seed.
     given = override({}, settings).get("seed", 0)
     seed = parse_job({"seed": given, "problem": {"loss": "squared"}}).seed
-    drawn: synthetic.Synthetic = getattr(synthetic, experiment.source)(**experiment.data, seed=seed)
+    drawn: synthetic_data.Synthetic = getattr(synthetic_data, experiment.source)(
+        **experiment.data, seed=seed
+    )
     X, y = (np.concatenate(parts) for parts in zip(*drawn.shards, strict=True))
     return Dataset(X, y, drawn.test, drawn.radius)
 
@@ -92,7 +94,7 @@ def _stepped(plan: Plan, run: Run) -> Plan:
 
 def _optimum(job: Job, data: Dataset) -> Vector:
     """By Newton's method, until rounding stops it."""
-    exact = structs.replace(job, algorithm=AlgorithmSpec("newton"), stop=Stop(1e-15, 100))
+    exact = structs.replace(job, algorithm=AlgorithmSpec("newton"), stop=StopSpec(1e-15, 100))
     points: list[Vector] = []
     _plan(exact, data).simulate(lambda now, point: points.append(point))
     return points[-1]

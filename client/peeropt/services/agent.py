@@ -11,22 +11,22 @@ from pathlib import Path
 import click
 import uvloop
 
-from peeropt.services import readings
-from peeropt.services.operation import ServiceFlags
+from peeropt.services import metric_values
+from peeropt.services.service_flags import ServiceFlags
 from peeropt_agent.agent import Agent
-from peeropt_agent.setting import Environment, Settings
+from peeropt_agent.config import AgentConfig, Environment
+from peeropt_core.atomic_files import locked
 from peeropt_core.data.partition import partition
 from peeropt_core.data.read import read_table
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, RunError
+from peeropt_core.formatting import printable
 from peeropt_core.graphs.spec import MAX_NAME, check_names
-from peeropt_core.job import Job
-from peeropt_core.phrases import printable
-from peeropt_core.records import Ending
-from peeropt_core.storage import locked
+from peeropt_core.job.spec import Job
+from peeropt_core.run_records import Ending
 from peeropt_proto.address import Address
+from peeropt_proto.certificate_names import folder_name
 from peeropt_proto.grpc_transport import GrpcTransport
-from peeropt_proto.identity import folder_name
 from peeropt_proto.trust import Credentials
 
 log = logging.getLogger("peeropt")
@@ -74,7 +74,7 @@ def serve_agent(flags: AgentFlags) -> None:
     check_names((name,), "This agent")
     if flaw := trust.credentials and trust.credentials.flaw():
         log.warning("%s", flaw)  # it still dials, so that the coordinator's log has the cause too
-    settings = Settings(
+    settings = AgentConfig(
         name,
         flags.coordinator,
         flags.load,
@@ -93,9 +93,9 @@ def serve_agent(flags: AgentFlags) -> None:
     sys.exit(130 if ending.status == "stopped" else 0)
 
 
-async def _serve(flags: AgentFlags, settings: Settings, env: Environment) -> Ending:
+async def _serve(flags: AgentFlags, settings: AgentConfig, env: Environment) -> Ending:
     agent = Agent(settings, env)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, agent.leave.set)
-    async with flags.monitored(lambda: readings.of_agent(agent.shift)):
+    async with flags.monitored(lambda: metric_values.of_agent(agent.epoch_run)):
         return await agent.run()

@@ -11,20 +11,21 @@ from pathlib import Path
 
 import uvloop
 
-from peeropt import folder_claims, run_folder
-from peeropt.console import conclude, progress_display
-from peeropt.glimpse import glimpse
-from peeropt.page.server import serve_page
-from peeropt.result import result_of
-from peeropt.services import readings
-from peeropt.services.operation import ServiceFlags, check_http
+from peeropt.runs import folder as run_folder
+from peeropt.runs import folder_claims
+from peeropt.runs.result import result_of
+from peeropt.services import metric_values
+from peeropt.services.service_flags import ServiceFlags, check_http
+from peeropt.terminal.console import conclude, progress_display
+from peeropt.web.loop_snapshot import loop_snapshot
+from peeropt.web.server import serve_page
 from peeropt_coordinator.coordinator import Coordinator
-from peeropt_core.algorithms.choice import settle
+from peeropt_core.algorithms.selection import settle
+from peeropt_core.atomic_files import DiskFolder
 from peeropt_core.errors import InputError
-from peeropt_core.graphs.layout import blueprint
-from peeropt_core.job_file import load_job
-from peeropt_core.model import model_from_bytes
-from peeropt_core.storage import DiskFolder
+from peeropt_core.graphs.epoch_graph import blueprint
+from peeropt_core.job.toml_file import load_job
+from peeropt_core.models.fitted import model_from_bytes
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.trust import Trust
 
@@ -91,10 +92,12 @@ async def _serve(flags: CoordinatorFlags, trust: Trust) -> int | str | None:
             for number in (signal.SIGINT, signal.SIGTERM):
                 loop.add_signal_handler(number, stop)
             await watchers.enter_async_context(
-                flags.monitored(lambda: readings.of_coordinator(coordinator.view()))
+                flags.monitored(lambda: metric_values.of_coordinator(coordinator.view()))
             )
             if flags.page is not None:
-                url = watchers.enter_context(serve_page(flags.page, glimpse(coordinator.view)))
+                url = watchers.enter_context(
+                    serve_page(flags.page, loop_snapshot(coordinator.view))
+                )
                 log.info("Watch the run at %s", url)
             outcome, stored = await coordinator.run(flags.listen)
             result = result_of(job, network, outcome, model_from_bytes(stored) if stored else None)

@@ -3,7 +3,7 @@
 import msgspec
 
 from peeropt_core.errors import InputError, RunError
-from peeropt_core.records import View
+from peeropt_core.run_records import View
 from peeropt_proto.codec import Refused
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.transport import VERSION, Broken, Rejected, Route, read_first

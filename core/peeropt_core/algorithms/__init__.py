@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from peeropt_core.algorithms import rivals
+from peeropt_core.algorithms import baselines
 from peeropt_core.registry import Registry
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ _CLASSES = {
     "dgd": "dgd:DGD",
     "p2d2": "p2d2:P2D2",
     "walkman": "walkman:Walkman",
-    **{name: f"rivals.{location}" for name, location in rivals.CLASSES.items()},
+    **{name: f"baselines.{location}" for name, location in baselines.CLASSES.items()},
 }
 
 ALGORITHMS: "Registry[type[Algorithm[Any]]]" = Registry(

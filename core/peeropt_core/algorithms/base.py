@@ -7,11 +7,11 @@ import msgspec
 import numpy as np
 
 from peeropt_core.arrays import Vector
-from peeropt_core.job import Job
+from peeropt_core.job.problem_spec import Need
+from peeropt_core.job.spec import Job
+from peeropt_core.job_section import Section
 from peeropt_core.network import Network
 from peeropt_core.problems.base import Problem
-from peeropt_core.problems.spec import Need
-from peeropt_core.section import Section
 
 State = TypeVar("State")
 

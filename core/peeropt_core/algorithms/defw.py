@@ -9,8 +9,8 @@ from peeropt_core.algorithms.frank_wolfe import Aggregate, Decay, FrankWolfe
 from peeropt_core.arrays import Vector
 from peeropt_core.constraints import between
 from peeropt_core.errors import InputError
-from peeropt_core.problems.linear import LinearProblem
-from peeropt_core.section import Count, Section
+from peeropt_core.job_section import Count, Section
+from peeropt_core.problems.linear.problem import LinearProblem
 
 
 class Options(Section, frozen=True):

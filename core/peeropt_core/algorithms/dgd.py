@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from peeropt_core.algorithms.base import Algorithm
-from peeropt_core.algorithms.concave import concave_limit
+from peeropt_core.algorithms.concave_step_limit import concave_limit
 from peeropt_core.arrays import Vector
 from peeropt_core.data.spec import Task
-from peeropt_core.job import Job
-from peeropt_core.problems.linear import LinearProblem
-from peeropt_core.problems.spec import Need
-from peeropt_core.section import NonNegative, Positive, Section
+from peeropt_core.job.problem_spec import Need
+from peeropt_core.job.spec import Job
+from peeropt_core.job_section import NonNegative, Positive, Section
+from peeropt_core.problems.linear.problem import LinearProblem
 
 _FLOOR = (
     "dgd has reached its floor: a fixed step stops short of the optimum, by an amount that grows "

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from peeropt_core.algorithms.frank_wolfe import Decay, FrankWolfe
 from peeropt_core.arrays import Vector
-from peeropt_core.problems.linear import LinearProblem
-from peeropt_core.problems.spec import Need
-from peeropt_core.section import Count, Section
+from peeropt_core.job.problem_spec import Need
+from peeropt_core.job_section import Count, Section
+from peeropt_core.problems.linear.problem import LinearProblem
 
 
 class Options(Section, frozen=True):

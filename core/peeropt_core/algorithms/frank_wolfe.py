@@ -6,7 +6,7 @@ import msgspec
 
 from peeropt_core.algorithms.base import Algorithm, State
 from peeropt_core.arrays import Vector
-from peeropt_core.problems.spec import Need
+from peeropt_core.job.problem_spec import Need
 
 Aggregate = Literal["gossip", "tree"]
 Decay = Annotated[float, msgspec.Meta(gt=0, le=1)]

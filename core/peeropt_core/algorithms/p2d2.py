@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from peeropt_core.algorithms.base import Algorithm
-from peeropt_core.algorithms.concave import concave_limit
+from peeropt_core.algorithms.concave_step_limit import concave_limit
 from peeropt_core.arrays import Vector
-from peeropt_core.problems.spec import Need
-from peeropt_core.section import Positive, Section
+from peeropt_core.job.problem_spec import Need
+from peeropt_core.job_section import Positive, Section
 
 
 class Options(Section, frozen=True):

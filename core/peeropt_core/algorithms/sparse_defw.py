@@ -8,14 +8,14 @@ from typing import Literal
 
 import numpy as np
 
+from peeropt_core.algorithms.argmax_of_sum import argmax_of_sum
 from peeropt_core.algorithms.frank_wolfe import Aggregate, Decay, FrankWolfe
-from peeropt_core.algorithms.peak import peak
 from peeropt_core.arrays import Indices, Vector
 from peeropt_core.constraints import between
-from peeropt_core.job import Job
+from peeropt_core.job.spec import Job
+from peeropt_core.job_section import Positive, Section
 from peeropt_core.network import Message
-from peeropt_core.problems.linear import LinearProblem
-from peeropt_core.section import Positive, Section
+from peeropt_core.problems.linear.problem import LinearProblem
 
 # Stopping and checkpoints wait for a sync point, so however dear it is, one comes this often.
 _LONGEST_SPAN = 1000
@@ -57,7 +57,7 @@ class SparseDeFW(FrankWolfe[State]):
         omega = await self._unite(self._select(gradient, t))  # (42)
         values = gradient[omega]  # (40)
         if self.agreed:
-            k, sign = await peak(self.net, values)
+            k, sign = await argmax_of_sum(self.net, values)
         else:
             values = await self.mix_repeatedly(values, self._rounds(t))  # (41)
             k = int(np.abs(values).argmax())

@@ -4,12 +4,12 @@ for Decentralized Optimization", Algorithm 1."""
 from dataclasses import dataclass
 from typing import Literal
 
-from peeropt_core.algorithms.walk import Route, Walk, WalkState
+from peeropt_core.algorithms.random_walk import Route, Walk, WalkState
 from peeropt_core.arrays import Vector
-from peeropt_core.problems.linear import LinearProblem
-from peeropt_core.problems.local_prox import local_prox
-from peeropt_core.problems.spec import Need
-from peeropt_core.section import Positive, Section
+from peeropt_core.job.problem_spec import Need
+from peeropt_core.job_section import Positive, Section
+from peeropt_core.problems.linear.local_prox import local_prox
+from peeropt_core.problems.linear.problem import LinearProblem
 
 
 class Options(Section, frozen=True):

@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from peeropt_core.arrays import Array
-from peeropt_core.data.dialect import Layout, bad_quote, find_layout, records
+from peeropt_core.data.categories import MISSING, NUMBER, Column, quote, text_column
+from peeropt_core.data.column_roles import Sheet
+from peeropt_core.data.dialect import Dialect, bad_quote, find_dialect, records
 from peeropt_core.data.missing import Locate, row_number
-from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import DataSpec
-from peeropt_core.data.words import MISSING, NUMBER, Column, quote, text_column
 from peeropt_core.errors import InputError
-from peeropt_core.text import tidy
+from peeropt_core.text_files import tidy
 
 log = logging.getLogger(__name__)
 
@@ -32,28 +32,28 @@ _OTHER = {".": ",", ",": "."}
 def delimited_sheet(
     text: bytes, spec: DataSpec, source: str, *, ratings: bool, known: Collection[str] = ()
 ) -> Sheet:
-    layout = find_layout(text, spec, source, ratings=ratings, known=known)
-    if layout.width > MAX_COLUMNS:
+    dialect = find_dialect(text, spec, source, ratings=ratings, known=known)
+    if dialect.width > MAX_COLUMNS:
         raise InputError(
-            f"{source} has {layout.width:,} columns, and a text table may have {MAX_COLUMNS:,}. "
+            f"{source} has {dialect.width:,} columns, and a text table may have {MAX_COLUMNS:,}. "
             "Save it as LIBSVM or .npz."
         )
-    columns = [pc.utf8_trim_whitespace(cells) for cells in _parse(layout, source)]
+    columns = [pc.utf8_trim_whitespace(cells) for cells in _parse(dialect, source)]
     filled = np.zeros(len(columns[0]), dtype=bool)
     kept = []
     for at, cells in enumerate(columns):
         here = _numpy(pc.binary_length(cells), np.int32) > 0
         filled |= here
-        if _is_column(layout, at, bool(here.any()), source):
+        if _is_column(dialect, at, bool(here.any()), source):
             kept.append(at)
-    if layout.names is None:  # only a delimiter at the end of each line makes no column
+    if dialect.names is None:  # only a delimiter at the end of each line makes no column
         kept = list(range(max(kept, default=0) + 1))
-        if len(kept) < layout.width:
+        if len(kept) < dialect.width:
             log.warning("%s: the last column is empty, so it is left out.", source)
     rows = np.flatnonzero(filled)
 
     def locate(row: int) -> str:
-        found = records(layout.text, layout.delimiter, layout.first_line)
+        found = records(dialect.text, dialect.delimiter, dialect.first_line)
         content = (record for record in found if "".join(record.cells).strip())
         try:
             return f"line {next(itertools.islice(content, row, None)).line}"
@@ -62,8 +62,8 @@ def delimited_sheet(
 
     missing = MISSING if spec.missing_values is None else tuple(map(tidy, spec.missing_values))
     cells = _Cells([columns[at] for at in kept], rows, missing, source, locate)
-    mark = spec.decimal or cells.decimal_mark(layout)
-    names = layout.names and [layout.names[at] for at in kept]
+    mark = spec.decimal or cells.decimal_mark(dialect)
+    names = dialect.names and [dialect.names[at] for at in kept]
 
     def column(at: int, as_text: bool) -> Column:
         return cells.text(at) if as_text else cells.numbers(at, mark)
@@ -71,53 +71,53 @@ def delimited_sheet(
     return Sheet(source, len(rows), len(kept), names, column, locate)
 
 
-def _is_column(layout: Layout, at: int, filled: bool, source: str) -> bool:
-    if layout.names is None or layout.names[at]:
-        return filled or layout.names is not None
-    if filled and at == 0 and layout.width > 1:
+def _is_column(dialect: Dialect, at: int, filled: bool, source: str) -> bool:
+    if dialect.names is None or dialect.names[at]:
+        return filled or dialect.names is not None
+    if filled and at == 0 and dialect.width > 1:
         log.warning("%s: the first column has no name, so it is left out as row labels.", source)
         return False
     return filled
 
 
-def _parse(layout: Layout, source: str) -> list[Any]:
+def _parse(dialect: Dialect, source: str) -> list[Any]:
     """Every column as text. Arrow's own guess at types would differ from site to site."""
-    names = [str(at) for at in range(layout.width)]
-    body = layout.body()
+    names = [str(at) for at in range(dialect.width)]
+    body = dialect.body()
     if not re.search(rb"\S", body):
         raise InputError(f"{source} has a header but no rows. Check that it is the right file.")
-    quoted = b'"' in layout.text
+    quoted = b'"' in dialect.text
 
     def skip_blank(row: Any) -> str:
-        return "error" if row.text.replace(layout.delimiter, "").strip() else "skip"
+        return "error" if row.text.replace(dialect.delimiter, "").strip() else "skip"
 
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(body)),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
             pyarrow.csv.ParseOptions(
-                delimiter=layout.delimiter,
+                delimiter=dialect.delimiter,
                 newlines_in_values=quoted,
                 invalid_row_handler=skip_blank,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid as error:
-        _check_rows(layout, source)
+        _check_rows(dialect, source)
         raise InputError(f"{source} cannot be read as a table ({error}).") from None
     # Arrow lets an unclosed quote swallow the lines below it.
     if quoted and any(pc.any(pc.match_substring(cells, "\n")).as_py() for cells in table.columns):
-        _check_rows(layout, source)
+        _check_rows(dialect, source)
     return list(table.columns)
 
 
-def _check_rows(layout: Layout, source: str) -> None:
+def _check_rows(dialect: Dialect, source: str) -> None:
     try:
-        for line, cells in records(layout.text, layout.delimiter, layout.first_line):
-            if len(cells) != layout.width and "".join(cells).strip():
-                others = "the header has" if layout.names else "the other rows have"
+        for line, cells in records(dialect.text, dialect.delimiter, dialect.first_line):
+            if len(cells) != dialect.width and "".join(cells).strip():
+                others = "the header has" if dialect.names else "the other rows have"
                 raise InputError(
-                    f"{source}, line {line}: {len(cells)} cells, but {others} {layout.width}. "
+                    f"{source}, line {line}: {len(cells)} cells, but {others} {dialect.width}. "
                     "Correct the row; if the table was misjudged, set data.delimiter or data.skip."
                 )
     except csv.Error as error:
@@ -191,10 +191,10 @@ class _Cells:
             return Column(np.array([float(cell or "nan") for cell in plain])[codes])
         return text_column(plain, codes)
 
-    def decimal_mark(self, layout: Layout) -> str:
+    def decimal_mark(self, dialect: Dialect) -> str:
         """The mark that some cell proves. 1,234 alone proves nothing, and is refused."""
-        if layout.delimiter != ";" and not (
-            b"," in layout.text and (layout.delimiter != "," or b'"' in layout.text)
+        if dialect.delimiter != ";" and not (
+            b"," in dialect.text and (dialect.delimiter != "," or b'"' in dialect.text)
         ):
             return "."
         source, locate = self.source, self.locate
@@ -207,7 +207,7 @@ class _Cells:
             elif found := self._first(fraction):
                 doubts[mark] = found
             # Only semicolons suggest that a point might set thousands apart.
-            if not proofs and not doubts and layout.delimiter != ";":
+            if not proofs and not doubts and dialect.delimiter != ";":
                 return "."
         if len(proofs) == 2:
             (row, cell), (other_row, other) = sorted(proofs.values(), reverse=True)
@@ -216,7 +216,7 @@ class _Cells:
                 f"{quote(other)} on {locate(other_row)}. Use one throughout, or set data.decimal."
             )
         # Between commas, a point is too likely a decimal one to be overruled by another cell.
-        contested = layout.delimiter == "," and "." in doubts
+        contested = dialect.delimiter == "," and "." in doubts
         if not doubts or (proofs and not contested):
             return next(iter(proofs), ".")
         row, cell = next(iter(doubts.values()))

@@ -12,10 +12,10 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from peeropt_core.data.categories import MISSING, name_key, quote
 from peeropt_core.data.spec import DataSpec
-from peeropt_core.data.words import MISSING, name_key, quote
 from peeropt_core.errors import InputError
-from peeropt_core.text import tidy
+from peeropt_core.text_files import tidy
 
 # Of two that fit equally well, the earlier is less likely to be part of a cell.
 _DELIMITERS = ("::", "\t", ";", "|", ",", " ")
@@ -31,7 +31,7 @@ class Record(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     text: bytes  # with the same lines as the file
     delimiter: str
     width: int
@@ -64,9 +64,9 @@ def bad_quote(source: str, error: csv.Error) -> InputError:
     )
 
 
-def find_layout(
+def find_dialect(
     text: bytes, spec: DataSpec, source: str, *, ratings: bool, known: Collection[str] = ()
-) -> Layout:
+) -> Dialect:
     """`known` holds names that a header is expected to have."""
     start, delimiter = (spec.skip or 0) + 1, spec.delimiter
     # Excel's own way to name the delimiter.
@@ -88,7 +88,7 @@ def find_layout(
     if header is None:
         header = _is_header(first, rest, source, ratings, known)
     if not header:
-        return Layout(text, delimiter, width, None, first.line)
+        return Dialect(text, delimiter, width, None, first.line)
     names = [tidy(cell) for cell in first.cells]
     names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes it
     if len(names) == width + 1 and not names[-1]:
@@ -96,7 +96,7 @@ def find_layout(
     elif len(names) == width - 1 and not any(row.cells[-1].strip() for row in rest):
         names.append("")
     after = first.line + 1 + sum(cell.count("\n") for cell in first.cells)
-    return Layout(text, delimiter, len(names), names, after)
+    return Dialect(text, delimiter, len(names), names, after)
 
 
 def _offset(text: bytes, line: int) -> int:

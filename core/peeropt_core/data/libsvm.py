@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from peeropt_core.arrays import Array, Indices, Vector
+from peeropt_core.data.categories import Column, quote
 from peeropt_core.data.missing import Locate
 from peeropt_core.data.spec import Task
 from peeropt_core.data.table import MAX_FEATURES, Table
-from peeropt_core.data.words import Column, quote
 from peeropt_core.errors import InputError
 
 # Small enough for a block's temporary arrays to stay in the processor's cache.

@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from peeropt_core.arrays import Array
+from peeropt_core.data.categories import quote
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
-from peeropt_core.data.words import quote
 from peeropt_core.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from peeropt_core.arrays import Indices
-from peeropt_core.data.encode import libsvm_columns
+from peeropt_core.data.design_matrix import libsvm_columns
 from peeropt_core.data.missing import settle
 from peeropt_core.data.schema import agree, summarize
 from peeropt_core.data.spec import DataSpec, Task

@@ -5,16 +5,16 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from peeropt_core.data import shard
-from peeropt_core.data.archive import load_arrays
-from peeropt_core.data.encoding import utf8_text
-from peeropt_core.data.frames import frame_sheet, table_from
+from peeropt_core.data import shard_file
+from peeropt_core.data.column_roles import Sheet, roles_in, sheet_table
+from peeropt_core.data.decompression import MAX_BYTES, ZIP, read_bytes, too_large
+from peeropt_core.data.in_memory import frame_sheet, table_from
 from peeropt_core.data.libsvm import libsvm_table, looks_like_libsvm
 from peeropt_core.data.missing import Locate, row_number, settle
-from peeropt_core.data.sheet import Sheet, roles_in, sheet_table
+from peeropt_core.data.npz import load_arrays
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
-from peeropt_core.data.unpack import MAX_BYTES, ZIP, read_bytes, too_large
+from peeropt_core.data.text_encoding import utf8_text
 from peeropt_core.errors import InputError
 
 
@@ -104,8 +104,8 @@ def _is_libsvm(text: bytes, spec: DataSpec, task: Task, source: str) -> bool:
 
 def _npz(data: bytes, spec: DataSpec, task: Task, source: str) -> Table:
     arrays = load_arrays(data, source)
-    if shard.KEY in arrays:
-        return shard.shard_table(arrays, task, source)
+    if shard_file.KEY in arrays:
+        return shard_file.shard_table(arrays, task, source)
     if "X" not in arrays:
         raise InputError(
             f"{source} has no array X, only {', '.join(list(arrays)[:10]) or 'nothing'}. "

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import msgspec
 
+from peeropt_core.data.categories import in_order, name_key, quote
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.summary import (
     Summary,
@@ -14,7 +15,6 @@ from peeropt_core.data.summary import (
     continuous,
     summarize,
 )
-from peeropt_core.data.words import in_order, name_key, quote
 from peeropt_core.errors import InputError
 
 __all__ = ["Schema", "Summary", "agree", "summarize"]

@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from peeropt_core.errors import InputError
-from peeropt_core.section import Count, Natural, Positive, Section
+from peeropt_core.job_section import Count, Natural, Positive, Section
 
 
 class Task(Enum):

@@ -5,10 +5,10 @@ import hashlib
 import msgspec
 import numpy as np
 
+from peeropt_core.data.categories import all_numbers, as_labels, name_key, quote
 from peeropt_core.data.missing import settle
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import MAX_FEATURES, Table
-from peeropt_core.data.words import all_numbers, as_labels, name_key, quote
 from peeropt_core.errors import InputError
 
 MAX_CLASSES = 1000

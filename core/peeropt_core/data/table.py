@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 
 from peeropt_core.arrays import Array, Indices, Matrix
+from peeropt_core.data.categories import Column
 from peeropt_core.data.spec import Task
-from peeropt_core.data.words import Column
 
 # One vector of this many features takes 400 MB.
 MAX_FEATURES = 50_000_000

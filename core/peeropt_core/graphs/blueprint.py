@@ -5,13 +5,13 @@ from pathlib import Path
 import msgspec
 
 from peeropt_core.errors import InputError, unknown
-from peeropt_core.graphs.files import Drawing, read_graph
+from peeropt_core.formatting import name_some
 from peeropt_core.graphs.graph import Edges, Graph, simple
-from peeropt_core.graphs.matrix import link_weights, read_matrix, support
+from peeropt_core.graphs.graph_files import Drawing, read_graph
 from peeropt_core.graphs.spec import NetworkSpec, check_names, check_size
 from peeropt_core.graphs.topologies import generate
 from peeropt_core.graphs.weights import RULES
-from peeropt_core.phrases import name_some
+from peeropt_core.graphs.weights_file import link_weights, read_matrix, support
 
 DEFAULT_AGENTS = 4
 
@@ -154,7 +154,7 @@ def _check_connected(edges: Edges, names: tuple[str, ...], source: str) -> None:
 
 
 def _check_tractable(n: int, links: int) -> None:
-    from peeropt_core.graphs.fastest import MAX_AGENTS, MAX_LINKS
+    from peeropt_core.graphs.fastest_mixing import MAX_AGENTS, MAX_LINKS
 
     if (n > MAX_AGENTS or links > MAX_LINKS) and links < n * (n - 1) // 2:
         raise InputError(

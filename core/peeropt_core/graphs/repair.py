@@ -7,9 +7,9 @@ restarted coordinator finds the same graph.
 from collections.abc import Iterable
 
 from peeropt_core.errors import RunError
+from peeropt_core.formatting import name_some
 from peeropt_core.graphs.blueprint import Blueprint
 from peeropt_core.graphs.graph import Edge, Edges, Graph, simple
-from peeropt_core.phrases import name_some
 
 _NEWCOMER_LINKS = 2
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import msgspec
 
 from peeropt_core.errors import InputError
-from peeropt_core.section import Count, Positive, Section
+from peeropt_core.job_section import Count, Positive, Section
 
 # The spectrum takes a dense eigendecomposition: about a second at this size.
 MAX_AGENTS = 2_000

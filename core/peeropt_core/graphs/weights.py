@@ -37,7 +37,7 @@ def fastest(n: int, ends: Indices) -> Vector:
     plain = metropolis(n, ends)
     if len(ends) == n * (n - 1) // 2:  # one round already gives the exact mean
         return plain
-    from peeropt_core.graphs.fastest import fastest_mixing
+    from peeropt_core.graphs.fastest_mixing import fastest_mixing
 
     with _one_thread(len(ends)):
         best = fastest_mixing(n, ends, plain)

@@ -10,8 +10,8 @@ import numpy as np
 from peeropt_core.arrays import Array, Vector
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.table import Table
-from peeropt_core.job import Job
-from peeropt_core.model import Model
+from peeropt_core.job.spec import Job
+from peeropt_core.models.fitted import Model
 from peeropt_core.network import Message, Network
 
 Certificate = Literal["duality-gap", "frank-wolfe-gap", "strong-convexity", "stationarity"]

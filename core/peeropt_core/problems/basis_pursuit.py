@@ -8,13 +8,13 @@ import numpy as np
 
 from peeropt_core.arrays import Array, Vector
 from peeropt_core.constraints import soft_threshold
-from peeropt_core.data.encode import Examples, encode
+from peeropt_core.data.design_matrix import Examples, encode
 from peeropt_core.errors import InputError
-from peeropt_core.model import LinearModel
+from peeropt_core.models.fitted import LinearModel
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import Assessment, Problem, Site
-from peeropt_core.problems.features import Features
-from peeropt_core.problems.preparation import prepare
+from peeropt_core.problems.feature_matrix import Features
+from peeropt_core.problems.standardization import prepare
 
 # Limits on the search for a dual point at one sync point. Each step is a sum over the tree.
 _ROUNDS = 8

@@ -17,7 +17,7 @@ _runtime_version.ValidateProtobufRuntimeVersion(
     '',
     'peeropt_proto/v1/coordinator.proto'
 )
-# @@protoc_insertion_point(imports)
+# protoc_insertion_point(imports)
 
 _sym_db = _symbol_database.Default()
 
@@ -75,4 +75,4 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_STATUSANSWER']._serialized_end=1798
   _globals['_COORDINATOR']._serialized_start=1801
   _globals['_COORDINATOR']._serialized_end=1945
-# @@protoc_insertion_point(module_scope)
+# protoc_insertion_point(module_scope)

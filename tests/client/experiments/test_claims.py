@@ -5,7 +5,7 @@ import pytest
 
 from peeropt.experiments.claims import Claim, Reading, judge
 from peeropt.experiments.measures import Measure, Trace, link_delays, reported
-from peeropt_core.records import Cost, Ending, Progress
+from peeropt_core.run_records import Cost, Ending, Progress
 
 T = np.arange(0.0, 101.0, 10.0)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from peeropt.cli import peeropt
-from peeropt.plan import make_plan
-from peeropt_core.job_file import load_job
+from peeropt.cli.main import peeropt
+from peeropt.runs.plan import make_plan
+from peeropt_core.job.toml_file import load_job
 from tests.support.simulation import make_shards, pooled
 
 JOB = """

@@ -4,8 +4,8 @@ import re
 import pytest
 from click.testing import CliRunner
 
-from peeropt.cli import peeropt
-from peeropt.experiments import catalog, real
+from peeropt.cli.main import peeropt
+from peeropt.experiments import catalog, real_data
 from tests.conftest import ROOT
 from tests.support.experiment_files import write_cifar, write_movielens
 
@@ -27,7 +27,7 @@ def test_each_claim_holds_or_departs_as_documented(name, tmp_path, request, no_p
     experiment, data = catalog.load(name, quick=True), tmp_path
     if experiment.source in WRITERS:
         WRITERS[experiment.source](tmp_path)
-    elif experiment.source in real.SOURCES:
+    elif experiment.source in real_data.SOURCES:
         data = request.getfixturevalue("real_data")
     result = reproduce(name, "--quick", "--data", data, "--out", tmp_path)
     assert result.exit_code == 0, result.output

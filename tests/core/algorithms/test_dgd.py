@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from peeropt.experiments import synthetic
+from peeropt.experiments import synthetic_data
 from tests.support.iterates import assert_follows, by_hand, traced
 from tests.support.matrix_forms import Whole
 from tests.support.simulation import IRREGULAR, make_shards, plan_of, simulated
@@ -48,7 +48,7 @@ def test_the_three_agent_example_turns_at_the_critical_step(tmp_path):
 
 
 def distance(noise, **options):
-    shards = synthetic.dgd_least_squares(agents=5, rows=8, noise=noise).shards
+    shards = synthetic_data.dgd_least_squares(agents=5, rows=8, noise=noise).shards
     run = simulated(
         shards,
         problem=SQUARES,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import papers
-from peeropt.experiments import synthetic
+from peeropt.experiments import synthetic_data
 from peeropt_core.errors import InputError
 from peeropt_core.network import Purpose
 from tests.support.iterates import assert_follows, traced
@@ -66,7 +66,7 @@ def test_other_constraints_are_refused_with_the_methods_that_fit():
 
 @pytest.mark.slow
 def test_on_a_small_lasso_sparse_beats_dense_and_the_tree_beats_gossip():
-    data = synthetic.lasso(agents=12, rows=20, features=3000, nonzeros=8)
+    data = synthetic_data.lasso(agents=12, rows=20, features=3000, nonzeros=8)
     for ratio in papers.lasso(data, probability=0.5):
         # Gossip's cost grows with the links, of which the paper's network has four times as many.
         # So this asks for a fifth of the saving that the benchmark demands at full size.

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from peeropt_core.data import unpack
+from peeropt_core.data import decompression
 from peeropt_core.data.read import read_table
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.errors import InputError
@@ -177,7 +177,7 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
 
 
 def test_decompression_stops_at_the_size_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(unpack, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(decompression, "MAX_BYTES", 10_000)
     with pytest.raises(InputError, match="the most that is read"):
         load(tmp_path, gzip.compress(CLEAN.encode() * 1000))
 

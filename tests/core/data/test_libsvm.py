@@ -12,7 +12,7 @@ from sklearn.datasets import load_svmlight_file
 
 from peeropt_core.data import libsvm
 from peeropt_core.data.read import read_table
-from peeropt_core.data.shard import write_shard
+from peeropt_core.data.shard_file import write_shard
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.errors import InputError
 from tests.support.tables import agreed, dense, load, write
@@ -142,7 +142,7 @@ def test_libsvm_files_and_shards_are_read_without_a_table_library(tmp_path):
     script = """
 import sys, pathlib, scipy.sparse
 before = set(sys.modules)
-import peeropt_core.model
+import peeropt_core.models.fitted
 from peeropt_core.data.read import DataSpec, Task, read_table
 for name in sys.argv[1:]:
     read_table(pathlib.Path(name), DataSpec(), Task.CLASSIFICATION)

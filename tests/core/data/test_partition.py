@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from peeropt_core.data.frames import table_from
+from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.partition import partition
 from peeropt_core.data.read import read_table
 from peeropt_core.data.spec import DataSpec, Task

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from peeropt_core.data.encode import encode
-from peeropt_core.data.frames import table_from
+from peeropt_core.data.design_matrix import encode
+from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.schema import Schema, Summary, agree, summarize
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.errors import InputError

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peeropt_core.errors import InputError
-from peeropt_core.graphs.layout import blueprint
+from peeropt_core.graphs.epoch_graph import blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 
 NAMES, EDGES = ("Oslo", "São Paulo", "Rome"), ((0, 1), (1, 2))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peeropt_core.errors import RunError
-from peeropt_core.graphs.layout import arrange, blueprint
+from peeropt_core.graphs.epoch_graph import arrange, blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.graphs.topologies import TOPOLOGIES
 

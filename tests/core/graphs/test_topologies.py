@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from peeropt_core.errors import InputError
-from peeropt_core.graphs.layout import Blueprint, arrange, blueprint
+from peeropt_core.graphs.epoch_graph import Blueprint, arrange, blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.graphs.topologies import TOPOLOGIES
-from peeropt_core.section import parse_section
+from peeropt_core.job_section import parse_section
 
 
 def planned(agents=None, seed=0, **keys):
@@ -140,7 +140,7 @@ def test_blas_threads_change_no_bit_and_networkx_is_not_imported():
     script = """
 import sys
 from threadpoolctl import threadpool_limits
-from peeropt_core.graphs.layout import arrange, blueprint
+from peeropt_core.graphs.epoch_graph import arrange, blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 for spec in NetworkSpec(agents=200), NetworkSpec(30, topology="geometric", weights="fastest"):
     plan, seen = blueprint(spec, None, 0), set()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from peeropt_core.errors import InputError
-from peeropt_core.graphs.layout import Blueprint, arrange, blueprint
+from peeropt_core.graphs.epoch_graph import Blueprint, arrange, blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.graphs.weights import RULES
 

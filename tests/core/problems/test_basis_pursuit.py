@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from peeropt.experiments import synthetic
+from peeropt.experiments import synthetic_data
 from peeropt_core.errors import InputError
 from tests.support.epochs import epoch
 from tests.support.simulation import plan_of, simulated
@@ -103,7 +103,7 @@ def test_what_cannot_be_solved_is_refused(factor, sections, reason):
 
 @pytest.mark.slow
 def test_the_papers_signal_is_recovered():
-    data = synthetic.basis_pursuit(agents=10)
+    data = synthetic_data.basis_pursuit(agents=10)
     result = simulated(data.shards, problem=PROBLEM, stop={"tolerance": 1e-8, "check_every": 500})
     assert result.status == "converged"
     np.testing.assert_allclose(result.model.coef, data.truth, atol=1e-6)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peeropt_core.arrays import Vector
-from peeropt_core.problems.hessian import positive
+from peeropt_core.problems.linear.hessian import positive
 
 Mask: TypeAlias = NDArray[np.bool_]
 # A computation that yields v whenever it needs the network's H·v, and is resumed with that.

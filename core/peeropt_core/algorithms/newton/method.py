@@ -8,14 +8,14 @@ import numpy as np
 from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.algorithms.newton import working_set
 from peeropt_core.algorithms.newton.curvature import Explicit, Implicit
-from peeropt_core.algorithms.newton.search import NOISE, search
+from peeropt_core.algorithms.newton.line_search import NOISE, search
 from peeropt_core.algorithms.newton.subproblem import Subproblem
 from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.constraints import Simplex
+from peeropt_core.job.problem_spec import Need
 from peeropt_core.network import Message
-from peeropt_core.problems.hessian import MAX_ORDER, RowHessian, positive, symmetric
-from peeropt_core.problems.linear import LinearProblem
-from peeropt_core.problems.spec import Need
+from peeropt_core.problems.linear.hessian import MAX_ORDER, RowHessian, positive, symmetric
+from peeropt_core.problems.linear.problem import LinearProblem
 
 _FUTILE_STEPS = 3
 # The Hessian's cost grows with the square of its order. Between this and MAX_ORDER it is summed

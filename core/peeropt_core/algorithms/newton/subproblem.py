@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from peeropt_core.algorithms.newton.active_set import Separable, minimise_by_active_set
 from peeropt_core.algorithms.newton.curvature import Asking, Curvature, Explicit, unaided
-from peeropt_core.algorithms.newton.faces import Separable, minimise_on_faces
-from peeropt_core.algorithms.newton.multiplier import PRICES, Multiplier, Price
+from peeropt_core.algorithms.newton.lagrange_multiplier import PRICES, Multiplier, Price
 from peeropt_core.arrays import Vector
 from peeropt_core.constraints import Box, Constraint, Nonnegative, soft_threshold
 
@@ -38,7 +38,7 @@ class Subproblem:
 
     def minimise(self, H: Curvature) -> Asking:
         if self._separable:
-            u = yield from minimise_on_faces(H, self._x, self._g, self._term)
+            u = yield from minimise_by_active_set(H, self._x, self._g, self._term)
             if H.budget > 0 or not (self._constraint or self._term.l1.any()):
                 return u
             # Where most faces are singular they are slow to search, and projections are not.
@@ -56,7 +56,9 @@ class Subproblem:
             nonlocal u
             g = self._g + H @ (u - self._x) + price.tilt + price.ridge * u
             term = replace(self._term, l1=self._term.l1 + price.l1)
-            u = unaided(minimise_on_faces(Explicit(H + price.ridge * np.eye(len(u))), u, g, term))
+            u = unaided(
+                minimise_by_active_set(Explicit(H + price.ridge * np.eye(len(u))), u, g, term)
+            )
             return u
 
         return multiplier.minimise(at, H @ self._x - self._g, H.diagonal())

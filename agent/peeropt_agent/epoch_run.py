@@ -1,0 +1,185 @@
+"""An agent's work during one epoch, and what it has to tell the coordinator about it."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import msgspec
+
+from peeropt_agent.checkpoint_policy import CheckpointPolicy
+from peeropt_agent.checkpoints import Checkpoints, Key
+from peeropt_agent.config import AgentConfig, Environment
+from peeropt_agent.driver import drive
+from peeropt_agent.peer_links import PeerLinks
+from peeropt_agent.worker_thread import Worker
+from peeropt_core.atomic_files import MODEL, store
+from peeropt_core.data.schema import Schema
+from peeropt_core.data.table import Table
+from peeropt_core.errors import Diverged
+from peeropt_core.graphs.place import Place
+from peeropt_core.job.spec import Job
+from peeropt_core.network import Network, Request
+from peeropt_core.problems.base import Site
+from peeropt_core.solver.loop import Milestone, Origin, Poll, Synced, divergence, solve
+from peeropt_core.solver.sync_point import Wishes
+from peeropt_proto.first_completed import first_completed
+from peeropt_proto.reliable_link import CHUNK
+from peeropt_proto.v1 import coordinator_pb2 as pb
+
+log = logging.getLogger("peeropt.agent")
+
+_REPORTS_KEPT = 2000  # for a coordinator that was away
+
+
+@dataclass
+class RunContext:
+    """The agent's part in a run: what lasts from one epoch to the next."""
+
+    welcome: pb.Welcome  # a restarted coordinator may send another, with a new [stop]
+    job: Job
+    table: Table
+    summary: bytes
+    checkpoints: Checkpoints
+    stopping: bool = False  # the whole run
+    leaving: bool = False  # this agent alone
+    saved_to_leave: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class CheckpointLost(Exception):
+    """The checkpoint that the epoch begins from has gone bad since the inventory."""
+
+
+class EpochRun:
+    def __init__(
+        self,
+        config: AgentConfig,
+        env: Environment,
+        context: RunContext,
+        order: pb.Epoch,
+        disk: Worker,
+        tell: Callable[[pb.FromAgent], None],
+    ) -> None:
+        self._config, self._env, self._context, self._order = config, env, context, order
+        self._disk, self._tell = disk, tell
+        self._clock = asyncio.get_running_loop().time
+        self._began = self._clock()
+        for neighbour in order.neighbours:
+            neighbour.address = env.detours.get(neighbour.rank, neighbour.address)
+        self.epoch = order.number
+        self.net = Network(msgspec.json.decode(order.place_json, type=Place))
+        self.mesh = PeerLinks(
+            env.transport,
+            context.welcome.run,
+            self.epoch,
+            context.welcome.rank,
+            order.neighbours,
+            lambda *state: tell(self._link_state(*state)),
+        )
+        period = context.job.recovery.checkpoint_seconds
+        self._saving = CheckpointPolicy(context.checkpoints, disk, order.era, period, self._warn)
+        self._reports: deque[bytes] = deque(maxlen=_REPORTS_KEPT)  # a message is far larger
+        self._model = b""
+        self.finished: pb.Finished | None = None
+        self.iteration = order.iteration
+        self.last_progress = self._began
+
+    async def work(self) -> None:
+        """Runs until cancelled: after finishing, neighbours may still need frames sent again."""
+        await first_completed(self.mesh.maintain(), self._solve())
+
+    def recap(self) -> Iterator[pb.FromAgent]:
+        """Everything told so far, for a new line to the coordinator."""
+        yield from (self._link_state(*state) for state in self.mesh.states())
+        yield from map(self._report, self._reports)
+        yield from self._results()
+
+    def overhead(self) -> pb.Traffic:
+        frames, size = self.mesh.take_overhead()
+        return pb.Traffic(messages=frames, bytes=size)
+
+    def _link_state(self, neighbour: int, up: bool, reason: str) -> pb.FromAgent:
+        state = pb.LinkState(epoch=self.epoch, neighbour=neighbour, up=up, reason=reason)
+        return pb.FromAgent(link=state)
+
+    def _report(self, progress: bytes) -> pb.FromAgent:
+        return pb.FromAgent(report=pb.Report(epoch=self.epoch, progress_json=progress))
+
+    def _results(self) -> Iterator[pb.FromAgent]:
+        if self.finished is not None:
+            for first in range(0, len(self._model), CHUNK):
+                yield pb.FromAgent(model_chunk=self._model[first : first + CHUNK])
+            yield pb.FromAgent(finished=self.finished)
+
+    def _warn(self, text: str) -> None:
+        log.warning("%s %s.", self._config.name, text)
+        self._tell(pb.FromAgent(warning=text))
+
+    async def _origin(self) -> Origin:
+        order = self._order
+        if not order.HasField("checkpoint"):
+            return Origin(order.iteration)
+        key = Key(order.checkpoint.era, order.checkpoint.iteration)
+        snapshot = await self._disk.run(partial(self._context.checkpoints.load, key))
+        if snapshot is None:
+            raise CheckpointLost
+        return Origin(order.iteration, snapshot, exact=key.era == order.era)
+
+    async def _solve(self) -> None:
+        context = self._context
+        schema = msgspec.json.decode(self._order.schema_json, type=Schema)
+        site = Site(context.job, schema, self._config.name, context.table)
+        solver = solve(site, self.net, await self._origin(), self._env.marks)
+        finished = pb.Finished(epoch=self.epoch)
+        try:
+            with closing(self._env.new_worker()) as worker:
+                finish = await drive(solver, self.net, self.mesh, worker, self._attend)
+        except Diverged:
+            finished.ending_json = msgspec.json.encode(divergence(context.job))
+        else:
+            finished.ending_json = msgspec.json.encode(finish.ending)
+            finished.cost_json = msgspec.json.encode(finish.cost)
+            if finish.model is not None:
+                await self._keep_model(await self._disk.run(finish.model.to_bytes))
+        finished.overhead.CopyFrom(self.overhead())
+        self.finished, self.last_progress = finished, self._clock()
+        for message in self._results():
+            self._tell(message)
+        if context.leaving:
+            context.saved_to_leave.set()
+        await asyncio.Event().wait()
+
+    async def _keep_model(self, model: bytes) -> None:
+        if self.net.place.parent is None:
+            self._model = model
+        try:
+            await self._disk.run(partial(store, self._env.folder, MODEL, model))
+        except OSError as error:
+            self._warn(f"cannot write its copy of the model ({error.strerror})")
+
+    async def _attend(self, request: Request[Any]) -> Wishes | None:
+        context = self._context
+        if isinstance(request, Poll):
+            self.iteration = request.iteration
+            due = self.net.place.parent is None and self._saving.due(request.iteration)
+            return Wishes(context.stopping, due or context.leaving, self._saving.failed)
+        if isinstance(request, Milestone):
+            await self._env.hold(request.iteration)
+            return None
+        assert isinstance(request, Synced), f"An algorithm awaited {request!r}."
+        self.last_progress = self._clock()
+        seconds = self._order.seconds + self.last_progress - self._began
+        if progress := request.verdict.progress:
+            stamped = msgspec.json.encode(msgspec.structs.replace(progress, seconds=seconds))
+            self._reports.append(stamped)
+            self._tell(self._report(stamped))
+        await self._saving.after_sync(request)
+        if context.leaving and request.snapshot:
+            context.saved_to_leave.set()
+        if self._config.pace and seconds < self._config.pace_for:
+            await asyncio.sleep(self._config.pace)
+        return None

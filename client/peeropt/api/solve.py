@@ -1,0 +1,120 @@
+"""`peeropt.solve`"""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from peeropt.api.shorthand_keys import KEYS
+from peeropt.execution.run_plan import Choices, run_plan
+from peeropt.plugins import check_importable, load_plugins
+from peeropt.runs.plan import make_plan
+from peeropt.runs.result import Result, SyncPoint, history_of
+from peeropt_core.data.in_memory import table_from
+from peeropt_core.data.read import read_table
+from peeropt_core.data.table import Table
+from peeropt_core.errors import InputError
+from peeropt_core.job.spec import Job, parse_job
+from peeropt_core.job.toml_file import anchor, assign, source_tables
+from peeropt_core.run_records import Progress
+
+PathLike = str | os.PathLike[str]
+
+
+def solve(
+    data: Any,
+    y: Any = None,
+    *,
+    loss: str | None = None,
+    l1: float | None = None,
+    l2: float | None = None,
+    constraint: str | None = None,
+    radius: float | None = None,
+    target: str | int | None = None,
+    test: PathLike | None = None,
+    standardize: bool | None = None,
+    agents: int | None = None,
+    topology: str | None = None,
+    algorithm: str | None = None,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    simulate: bool = False,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    plugins: Sequence[PathLike] = (),
+    page: str | None = None,
+    callback: Callable[[SyncPoint], None] | None = None,
+) -> Result:
+    """Fit one model on a process for each agent, or with `simulate` in this process.
+
+    `data` is one of:
+
+    - an array, sparse matrix or data frame, with `y` or with a `target` column; or a data file.
+      Its rows are divided among `agents`.
+    - a list with one shard for each agent: an `(X, y)` tuple, a data frame or a file.
+    - a job: the path of a .toml file, or the same tables as a dictionary.
+
+    The arguments from `loss` to `max_iterations` are the job keys of those names. `settings` gives
+    any other, as in `{"algorithm.step": 0.1}`. With `out`, the run folder is written there.
+
+    Bad input raises InputError. A run that diverges, fails or misses its tolerance warns, and says
+    so in `Result.status`.
+    """
+    shorthand = {key: value for name, value in locals().items() if (key := KEYS.get(name))}
+    names = [os.fspath(plugin) for plugin in plugins]
+    load_plugins(names)
+    described = isinstance(data, str | os.PathLike | Mapping)
+    if y is not None and (described or _is_shard_list(data)):
+        raise InputError("y goes with one array or data frame. Give each shard as a tuple (X, y).")
+    tables: dict[str, Any] = {}
+    if described:
+        tables = anchor(data, Path()) if isinstance(data, Mapping) else source_tables(Path(data))
+    for key, value in {**shorthand, **(settings or {})}.items():
+        if value is not None:
+            tables = assign(tables, key, _plain(value))
+    job = parse_job(tables)
+    if not simulate and not names:
+        check_importable(job)
+
+    def observe(progress: Progress) -> None:
+        if callback is not None:
+            callback(*history_of([progress]))
+
+    plan = make_plan(job, None if described else _rows(data, y, job))
+    folder = None if out is None else Path(out)
+    result = run_plan(plan, Choices(folder, simulate, resume, overwrite, names, page), observe)
+    if result.message:
+        warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+    return result
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's, as a job file would have them."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _is_shard_list(data: Any) -> bool:
+    """As against a matrix written as a list of rows."""
+    if not isinstance(data, list) or not data:
+        return False
+    first = data[0]
+    if isinstance(first, tuple):
+        return len(first) == 2 and (hasattr(first[0], "__len__") and not isinstance(first[0], str))
+    return isinstance(first, str | os.PathLike) or len(getattr(first, "shape", ())) == 2
+
+
+def _rows(data: Any, y: Any, job: Job) -> Table | list[Table]:
+    task = job.problem.task
+    if not _is_shard_list(data):
+        return table_from(data, y, task=task, spec=job.data)
+
+    def table(rank: int, shard: Any) -> Table:
+        if isinstance(shard, str | os.PathLike):
+            return read_table(Path(shard), job.data, task)
+        X, y = shard if isinstance(shard, tuple) and len(shard) == 2 else (shard, None)
+        return table_from(X, y, task=task, source=f"shard {rank}", spec=job.data)
+
+    return [table(rank, shard) for rank, shard in enumerate(data)]

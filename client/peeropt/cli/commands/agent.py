@@ -1,0 +1,51 @@
+"""`peeropt agent`: one agent, beside its data."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from peeropt.cli import service_options, shared_options
+
+
+@click.command("agent")
+@service_options.coordinator
+@click.option("--data", required=True, type=click.Path(path_type=Path), help="This agent's shard.")
+@click.option(
+    "--name", help="Unique in the run. Default: the certificate's, or from the host and the file."
+)
+@click.option("--listen", default="127.0.0.1:0", metavar="HOST:PORT", help="For the neighbours.")
+@click.option("--advertise", metavar="HOST:PORT", help="Where they reach it, if not at --listen.")
+@click.option(
+    "--state-dir",
+    type=click.Path(path_type=Path),
+    help="For checkpoints and the model. Default: peeropt-state/NAME.",
+)
+@click.option("--divide", is_flag=True, help="DATA is the whole set: take this agent's part of it.")
+@click.option(
+    "--wait",
+    type=click.FloatRange(min=0),
+    default=900.0,
+    help="Give up after this many seconds with neither coordinator nor progress. Default: 900.",
+)
+@click.option(
+    "--pace", type=click.FloatRange(min=0), default=0.0, help="Seconds to rest at each sync point."
+)
+@click.option(
+    "--pace-for",
+    type=click.FloatRange(min=0),
+    default=math.inf,
+    help="Rest no more after this many seconds of solving.",
+)
+@service_options.certs
+@shared_options.insecure
+@service_options.metrics
+@service_options.heartbeat
+@service_options.log_format
+@shared_options.plugins
+def command(**given: Any) -> None:
+    """Hold one shard and work on the coordinator's job."""
+    from peeropt.services.agent import AgentFlags, serve_agent
+
+    serve_agent(AgentFlags(**given))

@@ -1,0 +1,49 @@
+"""`peeropt compare`: several algorithms on the same shards and graph."""
+
+from pathlib import Path
+
+import click
+
+from peeropt.cli import shared_options
+from peeropt.terminal.logs import say
+from peeropt_core.formatting import printable
+
+
+@click.command("compare")
+@click.argument("path", metavar="JOB.toml", type=click.Path(path_type=Path))
+@click.option(
+    "--algorithms",
+    required=True,
+    metavar="A,B,…",
+    help="Their names, each with any options: p2d2,dgd:step=0.1:decay=0.5.",
+)
+@click.option("--search", is_flag=True, help="First search for each one's best step or beta.")
+@shared_options.sockets
+@shared_options.out
+@shared_options.overwrite
+@shared_options.settings
+@shared_options.plugins
+def command(
+    path: Path,
+    algorithms: str,
+    search: bool,
+    sockets: bool,
+    out: Path | None,
+    overwrite: bool,
+    settings: tuple[str, ...],
+    plugins: tuple[str, ...],
+) -> None:
+    """Race algorithms on one job, and tabulate and plot what each costs."""
+    from peeropt.experiments.comparison import FIGURES, compare, variations
+    from peeropt.experiments.race_output import check_folder, summary_table, write_results
+    from peeropt.plugins import load_plugins
+    from peeropt.runs.folder_claims import default_folder
+    from peeropt_core.job.toml_file import load_job
+
+    load_plugins(plugins)
+    jobs = variations(load_job(path, settings), algorithms)
+    out = out or default_folder(f"compare-{path.stem}")
+    check_folder(out, overwrite=overwrite)
+    traces = compare(jobs, say, search=search, sockets=sockets, plugins=plugins)
+    click.echo(summary_table(traces))
+    write_results(out, printable(path.name), traces, FIGURES, say)

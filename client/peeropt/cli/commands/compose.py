@@ -1,0 +1,28 @@
+"""`peeropt compose`: a Compose stack for a job."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from peeropt.cli import service_options, shared_options
+from peeropt_core.formatting import printable
+
+
+@click.command("compose")
+@service_options.job
+@click.option("--out", type=click.Path(path_type=Path), default="stack", help="Default: stack.")
+@service_options.image
+@service_options.days
+@shared_options.settings
+@shared_options.plugins
+@service_options.overwrite
+def command(**given: Any) -> None:
+    """Write a Compose stack under mutual TLS, in which each agent sees only its own shard."""
+    from peeropt.deploy.bundle import Order
+    from peeropt.deploy.compose import write_stack
+
+    path = write_stack(Order(**given))
+    click.echo(printable(f"Start it with: docker compose -f {shlex.quote(str(path))} up"))
+    click.echo(printable(f"The run folder will be in {path.parent / 'runs'}."))

@@ -1,0 +1,34 @@
+"""`peeropt coordinator`: the bootstrap service."""
+
+from typing import Any
+
+import click
+
+from peeropt.cli import service_options, shared_options
+
+
+@click.command("coordinator")
+@service_options.job
+@click.option("--listen", default="127.0.0.1:7700", metavar="HOST:PORT", help="For the agents.")
+@shared_options.out
+@shared_options.settings
+@shared_options.resume
+@shared_options.overwrite
+@service_options.certs
+@shared_options.insecure
+@shared_options.page
+@click.option(
+    "--linger",
+    type=click.FloatRange(min=0),
+    default=0.0,
+    help="Seconds to keep the page and the metrics up after the result.",
+)
+@service_options.metrics
+@service_options.heartbeat
+@service_options.log_format
+@shared_options.plugins
+def command(**given: Any) -> None:
+    """Hand a job to the agents that register, and write the run folder."""
+    from peeropt.services.coordinator import CoordinatorFlags, serve_coordinator
+
+    serve_coordinator(CoordinatorFlags(**given))

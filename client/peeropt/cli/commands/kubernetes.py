@@ -1,0 +1,34 @@
+"""`peeropt kubernetes`: manifests for a job."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from peeropt.cli import service_options, shared_options
+from peeropt_core.formatting import printable
+
+
+@click.command("kubernetes")
+@service_options.job
+@click.option(
+    "--out", type=click.Path(path_type=Path), default="kubernetes", help="Default: kubernetes."
+)
+@service_options.image
+@click.option("--prefix", default="peeropt", help="Of every object's name. Default: peeropt.")
+@click.option("--storage", default="1Gi", help="The size of each volume. Default: 1Gi.")
+@service_options.days
+@shared_options.settings
+@shared_options.plugins
+@service_options.overwrite
+def command(prefix: str, storage: str, **given: Any) -> None:
+    """Write Kubernetes manifests under mutual TLS, with a volume and a Secret for each agent."""
+    from peeropt.deploy.bundle import Order
+    from peeropt.deploy.kubernetes import write_manifests
+
+    order = Order(**given)
+    write_manifests(order, prefix, storage)
+    out = printable(shlex.quote(str(order.out)))
+    click.echo(f"Start it with: kubectl apply -f {out}")
+    click.echo(f"Once the agents' pods wait in Init: sh {out}/load-shards.sh")

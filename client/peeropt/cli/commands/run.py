@@ -1,0 +1,81 @@
+"""`peeropt run`: a whole job on this machine."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+
+from peeropt.api.shorthand_keys import KEYS
+from peeropt.cli import shared_options
+
+
+@click.command("run")
+@click.argument("source", metavar="JOB.toml|DATA", type=click.Path(path_type=Path))
+@shared_options.out
+@shared_options.settings
+@shared_options.simulate
+@shared_options.resume
+@shared_options.overwrite
+@shared_options.plugins
+@shared_options.page
+@click.option("--loss", help="squared, logistic, … Needed with a data file.")
+@click.option("--l1", type=float, help="Weight of the l1 penalty.")
+@click.option("--l2", type=float, help="Weight of the l2 penalty.")
+@click.option("--constraint", help="l1-ball, box, …")
+@click.option("--radius", type=float, help="The constraint's size.")
+@click.option("--target", help="The target column's name or index. Default: the last.")
+@click.option("--test", type=click.Path(), help="Held-out rows to score the model on.")
+@click.option("--standardize", is_flag=True, help="Scale features by pooled mean and deviation.")
+@click.option("--agents", type=int, help="How many agents. Default: 4.")
+@click.option("--topology", help="ring (default), star, complete, …")
+@click.option("--algorithm", help="Default: auto.")
+@click.option("--tolerance", type=float, help="Stop within this share of F(0) of the optimum.")
+@click.option("--max-iterations", type=int, help="Stop here at the latest.")
+def command(source: Path, **given: Any) -> None:
+    """Run a job, or fit a data file, with a process for each agent."""
+    flags = {key: given.pop(flag) for flag, key in KEYS.items()}
+    if (target := flags["data.target"]) and target.removeprefix("-").isdecimal():
+        flags["data.target"] = int(target)
+    keys = {key: value for key, value in flags.items() if value is not None and value is not False}
+    run_job(source, keys, **given)
+
+
+def run_job(
+    source: Path,
+    keys: Mapping[str, Any],
+    *,
+    settings: Sequence[str],
+    out: Path | None,
+    simulate: bool,
+    overwrite: bool,
+    resume: bool,
+    page: str | None,
+    plugins: Sequence[str] = (),
+    features: bool = False,
+) -> None:
+    from peeropt.local.fork_server import ForkServer
+
+    # The fork server starts first, so that its imports overlap with ours and with reading the data.
+    with nullcontext() if simulate else ForkServer() as fork_server:
+        from peeropt.execution.run_plan import Choices, run_plan
+        from peeropt.plugins import load_plugins
+        from peeropt.runs.folder_claims import default_folder
+        from peeropt.runs.plan import make_plan
+        from peeropt.terminal.console import conclude, progress_display
+        from peeropt_core.job.spec import parse_job
+        from peeropt_core.job.toml_file import assign, override, source_tables
+
+        load_plugins(plugins)
+        tables = source_tables(source)
+        for key, value in keys.items():
+            tables = assign(tables, key, value)
+        job = parse_job(override(tables, settings))
+        plan = make_plan(job)
+        out = out or default_folder(source.stem, resume=resume)
+        choices = Choices(out, simulate, resume, overwrite, plugins, page)
+        chosen = job.algorithm.name == "auto"
+        with progress_display(plan.job, plan.blueprint.agents, chosen=chosen) as observe:
+            result = run_plan(plan, choices, observe, fork_server)
+    conclude(result, out, features=features)

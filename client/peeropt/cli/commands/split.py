@@ -1,0 +1,108 @@
+"""`peeropt split`: one data file as one shard per agent."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from peeropt.cli import shared_options
+from peeropt_core.errors import InputError
+
+if TYPE_CHECKING:
+    from peeropt_core.data.table import Table
+
+
+@click.command("split")
+@click.argument("source", metavar="DATA|JOB.toml", type=click.Path(path_type=Path))
+@click.option("--agents", type=click.IntRange(min=1), help="How many shards. Default: the job's.")
+@click.option("--out", required=True, type=click.Path(path_type=Path), help="Folder for them.")
+@click.option("--partition", help="shuffle (default), contiguous, label, dirichlet or columns.")
+@click.option("--seed", type=click.IntRange(min=0), help="Seed of the shuffle. Default: 0.")
+@click.option("--loss", help="The loss that the shards are for. Needed for pca, without a job.")
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="SECTION.KEY=VALUE",
+    help="A job key. The flags above win over it.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace the shards that the folder holds.")
+@shared_options.plugins
+def command(
+    source: Path,
+    agents: int | None,
+    out: Path,
+    partition: str | None,
+    seed: int | None,
+    loss: str | None,
+    settings: tuple[str, ...],
+    overwrite: bool,
+    plugins: tuple[str, ...],
+) -> None:
+    """Divide a data file into one shard per agent, as `peeropt run` does."""
+    from peeropt.plugins import load_plugins
+
+    load_plugins(plugins)
+    flags = {"network.agents": agents, "data.partition": partition, "seed": seed}
+    overrides = [*settings, *(f"{key}={val}" for key, val in flags.items() if val is not None)]
+    if source.suffix.lower() == ".toml":
+        shards = _job_shards(source, [*overrides, *([f"problem.loss={loss}"] if loss else [])])
+    elif agents is None:
+        raise InputError("Say how many shards to write, with --agents.")
+    else:
+        shards = _file_shards(source, overrides, loss, agents)
+    for path, shard in zip(write_shards(shards, out, overwrite=overwrite), shards, strict=True):
+        click.echo(f"{path}\t{shard.rows} rows")
+
+
+def write_shards(shards: Sequence["Table"], folder: Path, *, overwrite: bool) -> list[Path]:
+    """Write agent-0.npz, agent-1.npz and so on, and return their paths in rank order."""
+    from peeropt_core.data.shard_file import write_shard
+
+    paths = [folder / f"agent-{rank}.npz" for rank in range(len(shards))]
+    old = {path for path in folder.glob("agent-*.npz") if path.stem[6:].isdigit()}
+    if old and not overwrite:
+        raise InputError(
+            f"{min(old)} exists. Choose another folder, or replace it with --overwrite."
+        )
+    for shard, path in zip(shards, paths, strict=True):
+        write_shard(shard, path)
+    # A shard left from a split among more agents would repeat rows.
+    for path in old - set(paths):
+        path.unlink()
+    return paths
+
+
+def _job_shards(path: Path, overrides: list[str]) -> list["Table"]:
+    from peeropt.runs.plan import make_plan
+    from peeropt_core.job.toml_file import load_job
+
+    job = load_job(path, overrides)
+    if job.data.shards:
+        raise InputError(f"{path} lists data.shards, so its data is divided already.")
+    return list(make_plan(job).tables().values())
+
+
+def _file_shards(path: Path, overrides: list[str], loss: str | None, agents: int) -> list["Table"]:
+    from peeropt_core.data.partition import partition
+    from peeropt_core.data.read import HoldsRatings, read_table
+    from peeropt_core.data.spec import Task
+    from peeropt_core.job.problem_spec import BASIS_PURSUIT
+    from peeropt_core.job.spec import parse_job
+    from peeropt_core.job.toml_file import override
+    from peeropt_core.losses import LOSSES
+
+    # Shards read for the logistic loss keep their target as it is, so they serve regression too.
+    job = parse_job(override({"problem": {"loss": "logistic"}}, overrides))
+    task = job.problem.task
+    if loss == BASIS_PURSUIT or (loss is None and job.data.partition == "columns"):
+        task = Task.COLUMNS
+    elif loss is not None:
+        LOSSES.check(loss, also=[BASIS_PURSUIT])
+        task = LOSSES[loss].task
+    try:
+        table = read_table(path, job.data, task)
+    except HoldsRatings:
+        table = read_table(path, job.data, Task.COMPLETION)
+    return partition(table, job.data, table.task, agents, job.seed)

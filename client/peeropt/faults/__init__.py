@@ -1,0 +1,1 @@
+"""Fault injection, on real processes and in a simulated world."""

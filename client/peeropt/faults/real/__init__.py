@@ -1,0 +1,1 @@
+"""Injects a job's [[faults]] into real processes and sockets."""

@@ -1,0 +1,1 @@
+"""The real agents and coordinator on simulated time, networks and disks."""

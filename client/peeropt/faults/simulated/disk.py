@@ -1,0 +1,90 @@
+"""A disk in memory, which fills up, and forgets what was not flushed when the power goes."""
+
+import errno
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from random import Random
+
+from peeropt.faults.simulated.clock import Host
+
+
+@dataclass
+class _File:
+    data: bytes
+    flushed: bool = False
+
+
+class Disk:
+    def __init__(self) -> None:
+        self.files: dict[str, _File] = {}
+        self.durable: dict[str, _File] = {}  # the names, as of the folder's last flush
+        self.full = 0  # by how many faults
+        self.fuse: tuple[int, Callable[[], None]] | None = None  # steps to go, and then what
+
+    def copy(self) -> "Disk":
+        twin = Disk()
+        twin.files = {name: replace(file) for name, file in self.files.items()}
+        twin.durable = dict(twin.files)
+        return twin
+
+    def lose_power(self, random: Random) -> None:
+        if random.random() < 0.5:
+            self.files = dict(self.durable)
+        for file in self.files.values():
+            if not file.flushed:
+                file.data = file.data[: random.randint(0, len(file.data))]
+
+    def damage_newest_checkpoint(self, random: Random) -> None:
+        if names := [name for name in self.files if name.endswith(".ckpt")]:
+            file = self.files[max(names)]
+            at = random.randrange(len(file.data) or 1)
+            flipped = bytes(byte ^ 0x10 for byte in file.data[at : at + 1])
+            file.data = file.data[:at] + random.choice([b"", flipped + file.data[at + 1 :]])
+
+
+class MemoryFolder:
+    """One process's way to a disk. Once the process is dead, nothing that it does gets there."""
+
+    def __init__(self, disk: Disk, host: Host) -> None:
+        self._disk, self._host = disk, host
+
+    def __str__(self) -> str:
+        return "memory"
+
+    def names(self) -> list[str]:
+        return sorted(self._disk.files)
+
+    def read(self, name: str) -> bytes:
+        if name not in self._disk.files:
+            raise FileNotFoundError(errno.ENOENT, "No such file")
+        return self._disk.files[name].data
+
+    def write(self, name: str, data: bytes) -> None:
+        self._step()
+        self._disk.files[name] = _File(data[: len(data) // 2] if self._disk.full else data)
+        if self._disk.full:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    def flush(self, name: str) -> None:
+        self._step()
+        if name:
+            self._disk.files[name].flushed = True
+        else:
+            self._disk.durable = dict(self._disk.files)
+
+    def rename(self, name: str, new_name: str) -> None:
+        self._step()
+        self._disk.files[new_name] = self._disk.files.pop(name)
+
+    def remove(self, name: str) -> None:
+        self._step()
+        self._disk.files.pop(name, None)
+
+    def _step(self) -> None:
+        if self._host.alive and self._disk.fuse is not None:
+            steps, blow = self._disk.fuse
+            self._disk.fuse = (steps - 1, blow) if steps else None
+            if not steps:
+                blow()
+        if not self._host.alive:
+            raise OSError(errno.EIO, "The process is dead")

@@ -1,0 +1,135 @@
+"""What the launcher and its children say to each other: one line of JSON each."""
+
+import asyncio
+import contextlib
+import socket
+from typing import Any, Generic, Self, TypeAlias, TypeVar
+
+import msgspec
+
+from peeropt_core.graphs.epoch_graph import Blueprint
+from peeropt_core.run_records import Progress
+
+
+class _Line(msgspec.Struct, frozen=True, tag=True):
+    pass
+
+
+class _Role(_Line, frozen=True):
+    state: str
+    secret: str
+    plugins: tuple[str, ...]
+    import_path: tuple[str, ...]  # the launcher's, where it found them
+
+
+class Coordinate(_Role, frozen=True):
+    job: dict[str, Any]
+    blueprint: Blueprint
+    listen: str
+    page: str | None
+
+
+class Attend(_Role, frozen=True):
+    name: str
+    data: str
+    coordinator: str
+    marks: tuple[int, ...] = ()
+    detours: dict[int, str] = {}
+
+
+class Release(_Line, frozen=True):
+    """To an agent: hold no longer at this iteration or any before it."""
+
+    iteration: int
+
+
+class Abandon(_Line, frozen=True):
+    """To the coordinator: this agent is dead and nobody will restart it."""
+
+    rank: int
+
+
+class Note(_Line, frozen=True):
+    """To the coordinator: an event for its timeline."""
+
+    kind: str
+    text: str
+
+
+class StopRun(_Line, frozen=True):
+    """To the coordinator: have the agents save and stop."""
+
+
+class Watch(_Line, frozen=True):
+    """To an agent: say `Idle` on finishing, or after standing still for so many seconds."""
+
+    seconds: float
+
+
+class Born(_Line, frozen=True):
+    pid: int
+
+
+class Listening(_Line, frozen=True):
+    address: str
+
+
+class Serving(_Line, frozen=True):
+    url: str  # of the live page
+
+
+class Idle(_Line, frozen=True):
+    finished: bool
+
+
+class Reached(_Line, frozen=True):
+    iteration: int
+
+
+class Reported(_Line, frozen=True):
+    progress: Progress
+
+
+class Logged(_Line, frozen=True):
+    level: int
+    text: str
+
+
+class Exiting(_Line, frozen=True):
+    error: str | None = None
+    bad_input: bool = False
+    dismissed: bool = False  # an agent that ends because the run has
+
+
+Order: TypeAlias = Coordinate | Attend | Release | Abandon | Note | StopRun | Watch
+News: TypeAlias = Born | Listening | Serving | Idle | Reached | Reported | Logged | Exiting
+
+Heard = TypeVar("Heard")
+
+
+class ControlChannel(Generic[Heard]):
+    def __init__(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, kind: Any
+    ) -> None:
+        self._reader, self._writer = reader, writer
+        self._decoder: msgspec.json.Decoder[Heard] = msgspec.json.Decoder(kind)
+
+    @classmethod
+    async def over(cls, connection: socket.socket, kind: Any) -> Self:
+        return cls(*await asyncio.open_unix_connection(sock=connection, limit=1 << 28), kind)
+
+    def say(self, line: Order | News) -> None:
+        if not self._writer.is_closing():
+            self._writer.write(msgspec.json.encode(line) + b"\n")
+
+    async def hear(self) -> Heard | None:
+        """None once the other end is gone."""
+        try:
+            return self._decoder.decode(await self._reader.readuntil())
+        except (asyncio.IncompleteReadError, OSError):
+            return None
+
+    async def close(self) -> None:
+        self._writer.close()
+        with contextlib.suppress(OSError):
+            await self._writer.wait_closed()

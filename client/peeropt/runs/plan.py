@@ -1,0 +1,69 @@
+"""A job made ready to run on this machine: settled, with its network and every agent's rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from peeropt_core.algorithms.selection import settle
+from peeropt_core.data.partition import partition
+from peeropt_core.data.read import read_table
+from peeropt_core.data.table import Table
+from peeropt_core.errors import InputError
+from peeropt_core.graphs.epoch_graph import Blueprint, arrange, blueprint
+from peeropt_core.job.spec import Job
+from peeropt_core.models.fitted import Model
+from peeropt_core.run_records import RunRecord
+from peeropt_core.solver.simulator import Observer, schema_of, simulate
+from peeropt_proto.reliable_link import wire_size
+
+
+@dataclass(frozen=True)
+class Plan:
+    job: Job
+    blueprint: Blueprint
+    shards: Sequence[Table | Path]  # by rank; a file is left for its agent to read
+
+    def tables(self) -> dict[str, Table]:
+        """By agent name."""
+        data, task = self.job.data, self.job.problem.task
+        return {
+            name: read_table(shard, data, task) if isinstance(shard, Path) else shard
+            for name, shard in zip(self.blueprint.names, self.shards, strict=True)
+        }
+
+    def simulate(self, observe: Observer | None = None) -> tuple[RunRecord, Model | None]:
+        return simulate(self.job, arrange(self.blueprint), self.tables(), wire_size, observe)
+
+
+def check_test_file(job: Job) -> None:
+    """It is read after the run, which is too late to find it missing."""
+    if job.data.test is not None and not Path(job.data.test).is_file():
+        raise InputError(f"Cannot read data.test: there is no file {job.data.test}.")
+
+
+def make_plan(job: Job, data: Table | Sequence[Table] | None = None) -> Plan:
+    """`data` stands in for the job's files: one table to divide, or one for each agent."""
+    job = settle(job)
+    given: Table | Sequence[Table | Path] | None = data
+    if given is None and job.data.shards:
+        given = [Path(shard) for shard in job.data.shards]
+    agents = len(given) if isinstance(given, Sequence) else job.agents
+    if job.agents not in (None, agents):
+        raise InputError(f"The job has {job.agents} agents, but there are {agents} shards.")
+    network = blueprint(job.network, agents, job.seed)
+    for fault in job.faults:
+        if max(fault.ranks, default=0) >= network.agents:
+            raise InputError(
+                f"A {fault.kind} fault names agent {max(fault.ranks)}, "
+                f"but the agents are 0 to {network.agents - 1}."
+            )
+    if given is None:
+        if job.data.path is None:
+            raise InputError("The job names no data. Set data.path or data.shards.")
+        given = read_table(Path(job.data.path), job.data, job.problem.task)
+    if not isinstance(given, Sequence):
+        given = partition(given, job.data, job.problem.task, network.agents, job.seed)
+    plan = Plan(job, network, given)
+    if not any(isinstance(shard, Path) for shard in given):
+        schema_of(job, plan.tables())  # refuse bad data now, under the name that the user knows
+    return plan

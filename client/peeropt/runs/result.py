@@ -1,0 +1,214 @@
+"""A finished run, in memory."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from peeropt_core.arrays import Array
+from peeropt_core.data.table import Table
+from peeropt_core.errors import InputError, RunError
+from peeropt_core.graphs.epoch_graph import Blueprint
+from peeropt_core.job.spec import AlgorithmSpec, Job, job_toml
+from peeropt_core.models.fitted import LinearModel, Model, read_rows, rows_from
+from peeropt_core.network import Purpose
+from peeropt_core.run_records import Event, Progress, RunRecord, Status
+
+
+@dataclass(frozen=True)
+class SyncPoint:
+    """A row of history.csv. Counts are of the whole network, from the start."""
+
+    iteration: int
+    seconds: float
+    objective: float
+    gap: float | None
+    consensus_error: float
+    messages: int
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Traffic:
+    messages: int
+    bytes: int
+
+
+@dataclass(frozen=True)
+class FaultReport:
+    """What became of one of the job's [[faults]]."""
+
+    kind: str
+    target: str
+    at: int
+    seconds: float | None = None  # into the solve, when it fired
+    healed_seconds: float | None = None
+    recovery_seconds: float | None = None  # from the healing until the run moved again
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """The contents of result.json."""
+
+    status: Status
+    message: str | None = None
+    algorithm: str
+    iterations: int
+    objective: float | None
+    gap: float | None
+    certificate: str | None
+    stationarity: float | None = None  # where no gap is known: what the tolerance was held against
+    consensus_error: float | None
+    agents: int
+    names: tuple[str, ...] = ()
+    links: tuple[tuple[int, int], ...] = ()
+    dead_links: tuple[tuple[int, int], ...] = ()
+    lost_agents: tuple[int, ...] = ()
+    missing_agents: tuple[int, ...] = ()
+    recoveries: int = 0
+    faults: tuple[FaultReport, ...] = ()
+    unfired_faults: tuple[FaultReport, ...] = ()
+    events: tuple[Event, ...] = ()
+    messages: int
+    bytes: int
+    traffic: dict[str, Traffic] = field(default_factory=dict)
+    row_gradients: int = 0
+    seconds: float
+    simulated: bool = False
+    test: dict[str, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Figures):
+    """A run's figures, history and model. docs/python.md lists the fields."""
+
+    job: str = field(repr=False)  # TOML, with every default and derived value filled in
+    history: tuple[SyncPoint, ...] = field(repr=False)
+    model: Model | None = field(repr=False)  # internal
+
+    @property
+    def coef(self) -> Array:
+        """(features,), or (classes, features) for more than two classes; in the data's units."""
+        return self._linear().coef
+
+    @property
+    def intercept(self) -> Array | float:
+        intercept = np.asarray(self._fitted().intercept)
+        return intercept if intercept.ndim else float(intercept)
+
+    @property
+    def feature_names(self) -> list[str]:
+        return self._linear().schema.feature_names()
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self._fitted().schema.classes
+
+    def predict(self, X: Any) -> Array:
+        """Labels or values for an array, sparse matrix, data frame or file of new rows."""
+        return self._fitted().predict(self._rows(X))
+
+    def predict_proba(self, X: Any) -> Array:
+        """A column for each of `classes`."""
+        return self._linear().probabilities(self._rows(X))
+
+    def score(self, X: Any, y: Any = None) -> dict[str, float]:
+        """The metrics of `test`, on these rows."""
+        return self._fitted().score(self._rows(X, y))
+
+    def _rows(self, X: Any, y: Any = None) -> Table:
+        if isinstance(X, str | os.PathLike):
+            if y is not None:
+                warnings.warn("y is ignored, since a file brings its own target.", stacklevel=3)
+            return read_rows(Path(X), self._fitted())
+        return rows_from(X, self._fitted(), y)
+
+    def _fitted(self) -> Model:
+        if self.model is None:
+            raise RunError(f"The run ended as {self.status} and has no model. {self.message or ''}")
+        return self.model
+
+    def _linear(self) -> LinearModel:
+        if not isinstance(model := self._fitted(), LinearModel):
+            raise InputError("A completed matrix has only factors. Use predict on pairs of ids.")
+        return model
+
+
+def result_of(
+    job: Job,
+    blueprint: Blueprint,
+    outcome: RunRecord,
+    model: Model | None,
+    *,
+    simulated: bool = False,
+    faults: Sequence[FaultReport] = (),
+) -> Result:
+    cost = outcome.cost
+    traffic = {p.name.lower(): Traffic(cost.messages[p], cost.bytes[p]) for p in Purpose}
+    traffic["overhead"] = Traffic(outcome.overhead_messages, outcome.overhead_bytes)
+    last = outcome.history[-1] if outcome.history else None
+    ranks = range(max(blueprint.agents, max(outcome.names, default=0) + 1))
+    return Result(
+        status=outcome.ending.status,
+        message=outcome.ending.message,
+        algorithm=job.algorithm.name,
+        iterations=last.iteration if last else 0,
+        objective=last.objective if last else None,
+        gap=last.gap if last else None,
+        certificate=last.certificate if last else None,
+        stationarity=last.residual if last and last.gap is None else None,
+        consensus_error=last.consensus_error if last else None,
+        agents=len(outcome.names) or blueprint.agents,
+        names=tuple(outcome.names.get(rank, blueprint.name(rank)) for rank in ranks),
+        links=tuple(outcome.edges),
+        dead_links=tuple(outcome.dead_links),
+        lost_agents=tuple(outcome.lost),
+        missing_agents=tuple(outcome.missing),
+        recoveries=outcome.recoveries,
+        faults=tuple(fault for fault in faults if fault.seconds is not None),
+        unfired_faults=tuple(fault for fault in faults if fault.seconds is None),
+        events=tuple(outcome.events),
+        messages=sum(cost.messages),
+        bytes=sum(cost.bytes),
+        traffic=traffic,
+        row_gradients=cost.row_gradients,
+        seconds=outcome.seconds,
+        simulated=simulated,
+        test=None,
+        job=job_toml(_filled(job, blueprint, outcome)),
+        history=history_of(outcome.history),
+        model=model,
+    )
+
+
+def history_of(history: Sequence[Progress]) -> tuple[SyncPoint, ...]:
+    return tuple(
+        SyncPoint(
+            p.iteration,
+            p.seconds,
+            p.objective,
+            p.gap,
+            p.consensus_error,
+            sum(p.cost.messages),
+            sum(p.cost.bytes),
+        )
+        for p in history
+    )
+
+
+def _filled(job: Job, blueprint: Blueprint, outcome: RunRecord) -> Job:
+    network = replace(job.network, agents=blueprint.agents, topology=blueprint.topology)
+    if any(event.kind == "restarted" for event in outcome.events):
+        return replace(job, network=network)  # each set of members derived its own values
+    options: dict[str, Any] = outcome.ending.options or job.algorithm.options
+    return replace(
+        job,
+        network=network,
+        algorithm=AlgorithmSpec(job.algorithm.name, options),
+        stop=replace(job.stop, check_every=outcome.ending.check_every or job.stop.check_every),
+    )

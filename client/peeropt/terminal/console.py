@@ -1,0 +1,95 @@
+"""What the terminal shows: progress on standard error, the result on standard output."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from peeropt.runs.result import Result
+from peeropt_core.formatting import counted, metric, printable, size
+from peeropt_core.job.spec import Job
+from peeropt_core.models.fitted import LinearModel
+from peeropt_core.run_records import Progress
+
+_QUIET_SECONDS = 2.0  # between lines, where they cannot be rewritten in place
+_EXIT = {"converged": 0, "max_iterations": 0, "diverged": 1, "failed": 1, "stopped": 130}
+
+
+def _line(now: Progress) -> str:
+    return f"{now}  sent {size(sum(now.cost.bytes))}"
+
+
+@contextmanager
+def progress_display(
+    job: Job, agents: int, *, chosen: bool
+) -> Iterator[Callable[[Progress], None]]:
+    how = " (chosen by auto)" if chosen else ""
+    click.echo(f"Running {job.algorithm.name}{how} on {counted(agents, 'agent')}.", err=True)
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("starting") as status:
+            yield lambda now: status.update(Text(_line(now)))
+        return
+    shown = time.monotonic()
+
+    def show(now: Progress) -> None:
+        nonlocal shown
+        if time.monotonic() - shown >= _QUIET_SECONDS:
+            shown = time.monotonic()
+            click.echo(_line(now), err=True)
+
+    yield show
+
+
+def conclude(result: Result, folder: Path | None, *, features: bool = False) -> None:
+    """Print the result, and exit with the status that goes with it."""
+    rows = {
+        "status": result.status,
+        "algorithm": f"{result.algorithm} on {counted(result.agents, 'agent')}"
+        + " (simulated)" * result.simulated,
+        "iterations": f"{result.iterations:,} in {result.seconds:.2f} s",
+    }
+    if result.model is not None and result.model.schema.target:
+        rows["target"] = result.model.schema.target  # by default the last column, so worth a look
+    if result.objective is not None:
+        rows["objective"] = f"{result.objective:.12g}"
+    if result.gap is not None:
+        rows["gap"] = f"{result.gap:.3g} ({result.certificate})"
+    elif result.stationarity is not None:
+        rows["stationarity"] = f"{result.stationarity:.3g} (no bound on the gap is known)"
+    rows["traffic"] = f"{size(result.bytes)} in {result.messages:,} messages"
+    if result.recoveries:
+        rows["recoveries"] = str(result.recoveries)
+    if result.lost_agents:
+        rows["lost"] = ", ".join(result.names[rank] for rank in result.lost_agents)
+    for name, value in (result.test or {}).items():
+        rows[f"test {name}"] = metric(value)
+    if features and isinstance(result.model, LinearModel):
+        named = zip(result.model.schema.feature_names(), result.model.coef, strict=True)
+        rows["features"] = ", ".join(name for name, weight in named if weight)
+    if folder is not None:
+        rows["folder"] = str(folder)
+    width = max(map(len, rows))
+    for name, text in rows.items():
+        click.echo(printable(f"{name:<{width}}  {text}"))
+    for fault in result.faults:
+        click.echo(
+            printable(
+                f"{'fault':<{width}}  {fault.kind} of {fault.target} at iteration {fault.at:,}"
+            )
+        )
+    for fault in result.unfired_faults:
+        click.echo(
+            printable(f"Warning: the {fault.kind} at iteration {fault.at:,} never fired."), err=True
+        )
+    code = _EXIT[result.status]
+    if result.message:
+        click.echo(f"{'Error' if code == 1 else 'Warning'}: {printable(result.message)}", err=True)
+    elif result.status == "stopped":
+        click.echo("Stopped. Go on from here with --resume.", err=True)
+    sys.exit(code)

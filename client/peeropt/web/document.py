@@ -1,0 +1,96 @@
+"""The one renderer: a scene as HTML with inline SVG. htpy escapes every string it is given."""
+
+import base64
+import hashlib
+from functools import cache
+from pathlib import Path
+
+import htpy as h
+from markupsafe import Markup
+
+from peeropt.web.charts import charts
+from peeropt.web.network_drawing import network
+from peeropt.web.page_data import PageData, shown
+from peeropt.web.timeline import timeline
+from peeropt_core.formatting import size
+
+_TONES = {
+    "running": "busy",
+    "converged": "good",
+    "diverged": "bad",
+    "failed": "bad",
+}
+
+
+@cache
+def _asset(name: str) -> Markup:
+    return Markup(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+
+
+def policy(*, live: bool) -> str:
+    """A Content-Security-Policy that allows our own style and script, and nothing else."""
+
+    def source(name: str) -> str:
+        digest = hashlib.sha256(_asset(name).encode()).digest()
+        return f"'sha256-{base64.b64encode(digest).decode()}'"
+
+    rules = ["default-src 'none'", "base-uri 'none'", "form-action 'none'", "img-src data:"]
+    rules.append(f"style-src {source('style.css')}")
+    if live:
+        rules += [f"script-src {source('live.js')}", "connect-src 'self'"]
+    return "; ".join(rules)
+
+
+def document(scene: PageData, extra: h.Node = None, *, live: bool) -> str:
+    phase = shown(scene.phase.replace("_", " "))
+    head = h.head[
+        h.meta(charset="utf-8"),
+        h.meta(http_equiv="Content-Security-Policy", content=policy(live=live)),
+        h.meta(name="viewport", content="width=device-width, initial-scale=1"),
+        h.link(rel="icon", href="data:,"),
+        h.title[f"{phase} · peeropt"],
+        h.style[_asset("style.css")],
+    ]
+    main = h.main(data_ended=scene.ended, class_={"joining": scene.phase == "joining"})[
+        _header(scene, phase),
+        _figures(scene),
+        network(scene),
+        charts(scene),
+        timeline(scene),
+        extra,
+    ]
+    contact = h.p("#contact", role="status", hidden=True)[
+        "No answer from the coordinator. This is the last that it showed; trying again."
+    ]
+    body = h.body[live and contact, main, live and h.script[_asset("live.js")]]
+    return str(h.html(lang="en")[head, body])
+
+
+def _header(scene: PageData, phase: str) -> h.Element:
+    count = len(scene.agents)
+    what = f"{shown(scene.algorithm)} on {count:,} agent{'s' * (count != 1)}"
+    return h.header[
+        h.h1["peeropt"],
+        h.p[what, ", simulated" * scene.simulated],
+        h.p(f"#status.{_TONES.get(scene.phase, 'wary')}")[phase],
+        h.p(".message")[shown(scene.message, 2000)] if scene.message else None,
+    ]
+
+
+def _figures(scene: PageData) -> h.Element:
+    last = scene.history[-1] if scene.history else None
+    figures = {
+        "Iteration": f"{last.iteration if last else 0:,}",
+        "Objective": f"{last.objective:.8g}" if last else "–",
+    }
+    if scene.stationarity is None:
+        figures["Gap"] = "–" if last is None or last.gap is None else f"{last.gap:.3g}"
+    else:
+        figures["Stationarity"] = f"{scene.stationarity:.3g}"
+    figures |= {
+        "Consensus error": f"{last.consensus_error:.3g}" if last else "–",
+        "Sent": size(scene.bytes),
+        "Messages": f"{scene.messages:,}",
+        "Time": f"{scene.seconds:,.{3 if 0 < scene.seconds < 1 else 1}f} s",
+    }
+    return h.dl("#figures.card")[(h.div[h.dt[name], h.dd[text]] for name, text in figures.items())]

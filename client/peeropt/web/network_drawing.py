@@ -1,0 +1,164 @@
+"""The graph. Every state has a shape or a dash of its own as well as a colour."""
+
+from cmath import phase
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from typing import get_args
+
+import htpy as h
+from markupsafe import Markup
+
+from peeropt.web.node_positions import place
+from peeropt.web.page_data import PageData, shown
+from peeropt_core.graphs.graph import Edges, simple
+from peeropt_core.run_records import AgentState, AgentView, LinkState, LinkView
+
+MAX_LINKS = 2500  # of each state; more would be a solid patch
+_MAX_PLACED = 50_000  # links; beyond them no layout beats a circle
+_MAX_NAMED = 16
+_MAX_TROUBLES = 5
+_EDGE = 210  # of the drawing, with its card's padding
+_LETTER = 7.2  # the mean width of one in a name
+_CLEAR = 0.7  # radians between a name and a link
+
+_DISC = "M0-10a10 10 0 1 0 .01 0z"
+_SQUARE = "M-8-8h16v16h-16z"
+# An outline and a sign inside it, 20 units across.
+_SHAPES: dict[AgentState, tuple[str, str]] = {
+    "working": (_DISC, ""),
+    "finished": (_DISC, "M-4.5 0l3 3.5l6-7"),
+    "loading": (_DISC, "M-4.5 0h.01M0 0h.01M4.5 0h.01"),
+    "waiting": (_SQUARE, "M-2.5-3.5v7M2.5-3.5v7"),
+    "missing": ("M0-12l12 21h-24z", "M0-4v5M0 5.2v.01"),
+    "lost": (_DISC, "M-4-4l8 8M4-4l-8 8"),
+}
+# Markup escapes what it is formatted with, and is several times quicker than elements.
+_AGENT = Markup('<g class="agent {}" transform="translate({} {})scale({})"><title>{}</title>{}</g>')
+
+Points = Mapping[int, tuple[float, float]]
+
+
+def network(scene: PageData) -> h.Element:
+    agents = sorted(scene.agents, key=lambda agent: agent.rank)
+    ranks, named = tuple(agent.rank for agent in agents), len(agents) <= _MAX_NAMED
+    count = len(scene.links)
+    edges = simple((link.a, link.b) for link in scene.links) if count <= _MAX_PLACED else ()
+    spots = place(ranks, edges) * (150 if named else 186)
+    points = {rank: (x, y) for rank, (x, y) in zip(ranks, spots.round(1).tolist(), strict=True)}
+    scale = min(1.35, max(0.2, 5.2 / max(1, len(agents)) ** 0.5))
+    by_state = {s: [link for link in scene.links if link.state == s] for s in get_args(LinkState)}
+    # Those in trouble come last, so that nothing covers them.
+    agents.sort(key=lambda agent: agent.state in ("missing", "lost"))
+    return h.section("#network.card")[
+        h.h2["Network"],
+        h.svg(
+            class_=[
+                "graph",
+                {"dense": count > 100, "packed": count > max(700, 12 * len(agents))},
+            ],
+            viewBox="-200 -200 400 400",
+            role="img",
+            aria_label=f"The graph of {len(agents)} agents and {count} links",
+        )[
+            (_links(state, links, points) for state, links in by_state.items() if links),
+            (_agent(scene, agent, points[agent.rank], scale) for agent in agents),
+            named and _names(agents, points, edges),
+        ],
+        _legend(scene, by_state),
+        _troubles(scene),
+    ]
+
+
+def _links(state: LinkState, links: Sequence[LinkView], points: Points) -> h.Element:
+    drawn = min(len(links), MAX_LINKS)
+    some = (links[index * len(links) // drawn] for index in range(drawn))
+    lines = ("M{} {}L{} {}".format(*points[link.a], *points[link.b]) for link in some)
+    return h.path(f".link.{state}", d="".join(lines))
+
+
+@cache
+def _glyph(state: AgentState) -> Markup:
+    outline, sign = _SHAPES[state]
+    return Markup(h.fragment[h.path(d=outline), h.path(".sign", d=sign) if sign else None])
+
+
+def _word(scene: PageData, state: AgentState) -> str:
+    if state == "missing" and scene.phase == "joining":
+        return "expected"
+    return "stopped" if state == "waiting" and scene.ended else state
+
+
+def _agent(scene: PageData, agent: AgentView, point: tuple[float, float], scale: float) -> Markup:
+    if agent.state in ("missing", "lost") and scene.phase != "joining":
+        scale = max(scale, 0.7)
+    where = f" at {shown(agent.address)}" if agent.address else ""
+    title = f"{shown(agent.name)} (rank {agent.rank}){where}: {_word(scene, agent.state)}"
+    return _AGENT.format(agent.state, *point, f"{scale:.2f}", title, _glyph(agent.state))
+
+
+def _names(agents: Sequence[AgentView], points: Points, edges: Edges) -> Iterator[h.Element]:
+    """Each name goes to the side of its agent where it covers the least, by choice the outer."""
+    taken = [(complex(*point), 13.0) for point in points.values()]  # centres and half widths
+
+    def trouble(centre: complex, half: float, side: complex, ways: list[complex]) -> int:
+        covered = sum(
+            abs((centre - other).real) < half + wide and abs((centre - other).imag) < 16
+            for other, wide in taken
+        )
+        crossed = any(abs(phase(way / side)) < _CLEAR for way in ways)
+        return 2 * (covered + (abs(centre.real) + half > _EDGE)) + crossed
+
+    for agent in agents:
+        name, here = shown(agent.name, 13), complex(*points[agent.rank])
+        half, outer = _LETTER * len(name) / 2, -1j if here.imag < -1 else 1j
+        ways = [complex(*points[sum(e) - agent.rank]) - here for e in edges if agent.rank in e]
+        spots = {outer: here + 25 * outer, -outer: here - 25 * outer}
+        spots |= {side: here + side * (18 + half) for side in (1, -1)}
+        troubles = {spot: trouble(spot, half, side, ways) for side, spot in spots.items()}
+        best = min(troubles, key=troubles.__getitem__)
+        taken.append((best, half))
+        yield h.text(".name", x=f"{best.real:g}", y=f"{best.imag + 4.5:g}")[name]
+
+
+def _legend(scene: PageData, by_state: Mapping[LinkState, Sequence[LinkView]]) -> h.Element:
+    counts = Counter(agent.state for agent in scene.agents)
+    entries = [
+        h.li[
+            h.svg(viewBox="-13 -13 26 26", aria_hidden="true")[h.g(f".{state}")[_glyph(state)]],
+            f"{counts[state]:,} {_word(scene, state)}",
+        ]
+        for state in _SHAPES
+        if counts[state]
+    ]
+    for state, links in by_state.items():
+        if links:
+            word = "" if state == "up" and scene.ended else f" {state}"
+            drawn = f" ({MAX_LINKS:,} drawn)" if len(links) > MAX_LINKS else ""
+            line = h.path(f".link.{state}", d="M0 8h26")
+            entries.append(
+                h.li[
+                    h.svg(".wide", viewBox="0 0 26 16", aria_hidden="true")[line],
+                    f"{len(links):,} link{'s' * (len(links) > 1)}{word}{drawn}",
+                ]
+            )
+    return h.ul(".legend")[entries]
+
+
+def _troubles(scene: PageData) -> h.Node:
+    names = {agent.rank: shown(agent.name, 60) for agent in scene.agents}
+    away = {a.rank: a.state for a in scene.agents if a.state in ("missing", "lost")}
+    # A link to an agent that is away, or is being given a new epoch, is down as a matter of course.
+    working = {agent.rank for agent in scene.agents if agent.state == "working"}
+    broken = [
+        link
+        for link in scene.links
+        if link.state == "dead" or (link.state == "down" and {link.a, link.b} <= working)
+    ]
+    lines = [f"{names[rank]} is {_word(scene, state)}" for rank, state in away.items()]
+    for link in broken[:_MAX_TROUBLES]:
+        why = f": {shown(link.reason)}" if link.reason else ""
+        lines.append(f"{names[link.a]} – {names[link.b]} is {link.state}{why}")
+    more = len(away) + len(broken) - _MAX_TROUBLES
+    lines = lines[:_MAX_TROUBLES] + [f"and {more:,} more"] * (more > 0)
+    return h.ul(".troubles")[(h.li(title=line)[line] for line in lines)] if lines else None

@@ -1,0 +1,47 @@
+"""The run as it stands, for `peeropt status`, the live page and metrics."""
+
+from peeropt_coordinator.conductor import Conductor
+from peeropt_core.run_records import AgentState, AgentView, LinkState, LinkView, View
+
+
+def view_of(conductor: Conductor) -> View:
+    journal, roster = conductor.journal, conductor.roster
+    ranks = sorted({*conductor.expected, *journal.seats, *roster.present})
+    agents = []
+    for rank in ranks:
+        known = roster.present.get(rank) or journal.seats.get(rank)
+        address = known.address if known else None
+        agents.append(AgentView(rank, roster.name(rank), _agent_state(conductor, rank), address))
+    links = [LinkView(a, b, "dead") for a, b in journal.dead_links]
+    for a, b in journal.edges:
+        state: LinkState = "up" if conductor.is_up(a, b) else "down"
+        if journal.ending and (journal.over or not {a, b} & {*journal.missing}):
+            state = "down" if (a, b) in conductor.link_trouble and not journal.over else "up"
+        links.append(LinkView(a, b, state, conductor.link_trouble.get((a, b))))
+    steady = all(
+        agents[ranks.index(rank)].state in ("working", "finished") for rank in conductor.expected
+    )
+    phase = "joining" if not journal.epoch else "running" if steady else "recovering"
+    return View(
+        phase=journal.ending.status if journal.ending else phase,
+        algorithm=conductor.job.algorithm.name,
+        epoch=journal.epoch,
+        seconds=journal.seconds if journal.ending else conductor.seconds,
+        agents=agents,
+        links=links,
+        history=list(journal.history),
+        events=list(journal.events),
+    )
+
+
+def _agent_state(conductor: Conductor, rank: int) -> AgentState:
+    connection, journal = conductor.roster.present.get(rank), conductor.journal
+    if journal.ending and rank in conductor.expected and rank not in journal.missing:
+        return "finished" if journal.over else "waiting"  # though it has since been sent home
+    if connection is None:
+        return "missing" if rank in conductor.expected else "lost"
+    if connection.summary is None:
+        return "loading"
+    if connection.finished:
+        return "finished"
+    return "working" if connection.epoch and connection.epoch == journal.epoch else "waiting"

@@ -1,0 +1,60 @@
+"""Matching an algorithm to a job, and filling in the defaults that follow from it."""
+
+from msgspec.structs import fields, replace
+
+from peeropt_core.algorithms import ALGORITHMS
+from peeropt_core.errors import InputError, unknown
+from peeropt_core.job.spec import AlgorithmSpec, Job
+from peeropt_core.job_section import parse_section, section_table
+
+# `auto` takes the first that fits. On non-convex losses nids needs about half the rounds of
+# p2d2. defw is left with matrices to complete, and dgd with basis pursuit.
+_PREFERRED = ("newton", "nids", "defw", "dgd")
+
+
+def settle(job: Job) -> Job:
+    """The job with a named algorithm that fits it, checked options and a stopping rule."""
+    name = _best(job) if job.algorithm.name == "auto" else job.algorithm.name
+    kind = ALGORITHMS[name]
+    options = parse_section(kind.Options, job.algorithm.options, "algorithm")
+    if objection := kind.objection(job):
+        raise InputError(
+            f"{name} does not fit this problem: it needs {objection}. "
+            f"These would: {', '.join(_fitting(replace(job, algorithm=AlgorithmSpec())))}."
+        )
+    # Defaults stay out, so that an option added later does not change the job's digest.
+    given = {
+        key: val for key, val in section_table(options).items() if key in job.algorithm.options
+    }
+    stop = replace(
+        job.stop,
+        tolerance=kind.tolerance if job.stop.tolerance is None else job.stop.tolerance,
+        max_iterations=job.stop.max_iterations or kind.max_iterations,
+    )
+    return replace(
+        job,
+        problem=replace(job.problem, intercept=job.problem.has_intercept),
+        algorithm=AlgorithmSpec(name, given),
+        stop=stop,
+    )
+
+
+def _best(job: Job) -> str:
+    if not job.algorithm.options:
+        return next(name for name in _PREFERRED if ALGORITHMS[name].objection(job) is None)
+    # A step means something else to each method, so none is picked for an option's sake.
+    key = next(iter(job.algorithm.options))
+    keys = {
+        name: [f.encode_name for f in fields(ALGORITHMS[name].Options)] for name in _fitting(job)
+    }
+    if takers := [name for name in keys if key in keys[name]]:
+        raise InputError(
+            f"algorithm.{key} needs algorithm.name. Name one of {', '.join(takers)}, "
+            "or remove the option."
+        )
+    known = {"name"}.union(*keys.values())
+    raise unknown("[algorithm] key", key, sorted(known))
+
+
+def _fitting(job: Job) -> list[str]:
+    return [name for name in ALGORITHMS.names() if ALGORITHMS[name].objection(job) is None]

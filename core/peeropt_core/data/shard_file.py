@@ -1,0 +1,62 @@
+"""A Table as a file: what the launcher and `peeropt split` hand to each agent."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from peeropt_core.arrays import Array
+from peeropt_core.atomic_files import write_file
+from peeropt_core.data.categories import Column
+from peeropt_core.data.npz import description_in, pack
+from peeropt_core.data.spec import Task
+from peeropt_core.data.table import Outline, Table
+from peeropt_core.errors import InputError
+
+FORMAT = 1
+KEY = "shard"
+_ALIKE = {Task.REGRESSION, Task.CLASSIFICATION}
+
+
+def write_shard(table: Table, path: Path) -> None:
+    write_file(path, pack(table.arrays(), FORMAT, KEY, table.outline()))
+
+
+def shard_table(arrays: Mapping[str, Array], task: Task, source: str) -> Table:
+    outline = description_in(arrays, FORMAT, KEY, Outline, source)
+    if task is not outline.task and {task, outline.task} != _ALIKE:
+        raise InputError(
+            f"{source} was split for another kind of problem ({outline.task.value}, not "
+            f"{task.value}). Split the data again, with this job or its --loss."
+        )
+    try:
+        if "X" in arrays:
+            cells = arrays["X"]
+        else:
+            shape = (len(arrays["indptr"]) - 1, outline.width)
+            cells = sparse.csr_array((arrays["data"], arrays["indices"], arrays["indptr"]), shape)
+            cells.check_format()
+        target = Column(arrays["y"], outline.labels) if "y" in arrays else None
+        table = Table(
+            source, task, cells, target, outline.names, outline.words, outline.target_name,
+            outline.libsvm, outline.excluded,
+        )  # fmt: skip
+        _check(table, outline.width)
+    except (KeyError, IndexError, ValueError) as error:
+        raise InputError(f"{source} is damaged ({error}). Split the data again.") from None
+    return table
+
+
+def _check(table: Table, width: int) -> None:
+    if table.cells.shape[1:] != (width,) or table.cells.dtype != np.float64:
+        raise ValueError("its matrix has the wrong shape or type")
+    if table.names is not None and len(table.names) != width:
+        raise ValueError("its names do not fit its columns")
+    columns = [table.column(index) for index in table.words]
+    for column in [*columns, table.target] if table.target else columns:
+        if column.values.shape != (table.rows,) or column.values.dtype != np.float64:
+            raise ValueError("its target does not fit its rows")
+        codes = column.values
+        if column.words is not None and ((codes < 0) | (codes >= len(column.words))).any():
+            raise ValueError("a cell refers to a word that is not there")

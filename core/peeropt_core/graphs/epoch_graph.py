@@ -1,0 +1,87 @@
+"""The network of one epoch: its links, mixing matrix and spanning tree."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from peeropt_core.arrays import Matrix
+from peeropt_core.errors import RunError
+from peeropt_core.graphs.blueprint import Blueprint, blueprint
+from peeropt_core.graphs.graph import Edge, Edges, Graph, simple
+from peeropt_core.graphs.place import Place, Spectrum
+from peeropt_core.graphs.repair import present_links
+from peeropt_core.graphs.weights import RULES, mixing_matrix, spectrum
+
+__all__ = ["Blueprint", "EpochGraph", "arrange", "blueprint"]
+
+
+@dataclass(frozen=True, eq=False)
+class EpochGraph:
+    members: tuple[int, ...]  # ranks, ascending
+    edges: Edges  # of ranks
+    W: Matrix  # sparse, indexed by position in `members`
+    spectrum: Spectrum
+    root: int  # a centre of the graph, so that no spanning tree is shallower
+    depth: int
+    diameter: int
+    neighbours: Mapping[int, list[int]] = field(repr=False)  # ascending
+    parents: Mapping[int, int] = field(repr=False)
+
+    def place(self, rank: int, *, with_edges: bool = False) -> Place:
+        near, at = self.neighbours[rank], self.members.index(rank)
+        stored = slice(*self.W.indptr[at : at + 2])
+        columns = (self.members[column] for column in self.W.indices[stored].tolist())
+        row = dict(zip(columns, self.W.data[stored].tolist(), strict=True))
+        return Place(
+            rank=rank,
+            agents=len(self.members),
+            neighbours=tuple(near),
+            weights=tuple(row.get(other, 0.0) for other in near),
+            own_weight=row.get(rank, 0.0),
+            degrees=tuple(len(self.neighbours[other]) for other in near),
+            spectrum=self.spectrum,
+            parent=self.parents.get(rank),
+            children=tuple(other for other in near if self.parents.get(other) == rank),
+            links=len(self.edges),
+            edges=self.edges if with_edges else (),
+        )
+
+
+def arrange(
+    blueprint: Blueprint, members: Iterable[int] | None = None, dead_links: Iterable[Edge] = ()
+) -> EpochGraph:
+    """Lay out `members`: by default, all. Ranks beyond the blueprint's are newcomers.
+
+    Raises RunError if they cannot be connected.
+    """
+    everyone = tuple(range(blueprint.agents))
+    ranks = everyone if members is None else tuple(sorted(set(members)))
+    if not ranks:
+        raise RunError("No agent is left. Start them again and resume the run.")
+    dead, edges = simple(dead_links), blueprint.edges
+    if dead or ranks != everyone:
+        edges = present_links(blueprint, ranks, dead)
+
+    ends = np.searchsorted(ranks, np.array(edges, dtype=np.int64).reshape(-1, 2))
+    if blueprint.matrix is not None and (ranks, edges) == (everyone, blueprint.edges):
+        weights = np.array(blueprint.matrix)
+    else:
+        weights = RULES[blueprint.rule](len(ranks), ends)
+    W = mixing_matrix(len(ranks), ends, weights)
+
+    graph = Graph(ranks, edges)
+    farthest = graph.eccentricities()
+    root = min(ranks, key=farthest.__getitem__)
+    return EpochGraph(
+        members=ranks,
+        edges=edges,
+        W=csr_array(W),
+        spectrum=spectrum(W),
+        root=root,
+        depth=farthest[root],
+        diameter=max(farthest.values()),
+        neighbours=graph.neighbours,
+        parents=graph.tree(root),
+    )

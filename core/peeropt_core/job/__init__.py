@@ -1,0 +1,1 @@
+"""The job: its sections, and its file."""

@@ -1,0 +1,88 @@
+"""A job's tables as users give them: from a TOML file and from settings, with absolute paths."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from peeropt_core.errors import InputError
+from peeropt_core.graphs.weights import RULES
+from peeropt_core.job.spec import Job, parse_job
+from peeropt_core.text_files import read_text
+
+_WINDOWS = "Write Windows paths with / or in 'single quotes'."
+_PATHS = (("data", "path"), ("data", "shards"), ("data", "test"), ("network", "graph"))
+
+
+def load_job(path: Path, overrides: Iterable[str] = ()) -> Job:
+    """Read a job file. Each override is "section.key=value"."""
+    return parse_job(override(_read_tables(path), overrides))
+
+
+def source_tables(path: Path) -> dict[str, Any]:
+    """The tables of a .toml job file, or of a job that names any other file as its data."""
+    if path.suffix.lower() == ".toml":
+        return _read_tables(path)
+    return anchor({"data": {"path": path}}, Path())
+
+
+def _read_tables(path: Path) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(read_text(path) + "\n")  # so that the last line's error names it
+    except tomllib.TOMLDecodeError as error:
+        hint = f" {_WINDOWS}" if any(word in str(error) for word in ("escape", "hex value")) else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    return anchor(tables, path.parent)
+
+
+def anchor(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Make the paths in a job's tables absolute, taking them to be relative to `folder`."""
+
+    def resolve(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [resolve(item) for item in value]
+        if not isinstance(value, str | Path):
+            return value
+        if any(character < " " for character in str(value)):  # "data\train.csv" holds a tab
+            raise InputError(f"The path {str(value)!r} has a control character. {_WINDOWS}")
+        path = folder.absolute() / os.path.expanduser(value)  # noqa: PTH111 (spares an unknown ~user)
+        windows = folder.absolute() / str(value).replace("\\", "/")
+        return str(windows if windows.exists() and not path.exists() else path)
+
+    tables = {key: dict(val) if isinstance(val, Mapping) else val for key, val in tables.items()}
+    for section, key in (*_PATHS, ("network", "weights")):
+        table = tables.get(section)
+        if isinstance(table, dict) and key in table:
+            path = resolve(table[key])
+            # `weights` is a path only where it does not name a rule.
+            is_file = Path(str(path)).suffix or Path(str(path)).is_file()
+            if key != "weights" or (is_file and str(table[key]) not in RULES):
+                table[key] = path
+    return tables
+
+
+def override(tables: Mapping[str, Any], overrides: Iterable[str]) -> dict[str, Any]:
+    """Apply "section.key=value" settings, whose values are TOML or else plain text."""
+    tables = dict(tables)
+    for setting in overrides:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f"Cannot apply {setting!r}. Write section.key=value.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text
+        tables = assign(tables, name, value)
+    return tables
+
+
+def assign(tables: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:
+    """Set "section.key", "seed" or "faults". A path is relative to the working directory."""
+    if name in ("seed", "faults"):
+        return {**tables, name: value}
+    section, dot, key = name.partition(".")
+    table = tables.get(section, {})
+    if not dot or not isinstance(table, Mapping):
+        raise InputError(f"Cannot set {name!r}. Write section.key, as in problem.l2.")
+    return {**tables, section: {**table, **anchor({section: {key: value}}, Path())[section]}}

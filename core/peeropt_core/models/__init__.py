@@ -1,0 +1,1 @@
+"""Fitted models: their files, predictions and test metrics."""

@@ -1,0 +1,207 @@
+"""A fitted model: its file, and its predictions for new rows."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+
+from peeropt_core.arrays import Array, Vector
+from peeropt_core.data.categories import all_numbers
+from peeropt_core.data.design_matrix import feature_matrix, pairs, targets
+from peeropt_core.data.missing import check_cells, incomplete_rows
+from peeropt_core.data.npz import description_in, load_arrays, pack
+from peeropt_core.data.prediction_rows import new_rows_from, read_new_rows
+from peeropt_core.data.schema import Schema
+from peeropt_core.data.spec import DataSpec, Task
+from peeropt_core.data.table import Table
+from peeropt_core.errors import InputError
+from peeropt_core.models.low_rank import Factors
+from peeropt_core.models.test_metrics import class_metrics, log_probabilities, value_metrics
+
+FORMAT = 1
+_KEY = "model"
+# Beyond this many, the names of numbered features would outweigh the coefficients.
+_MAX_NUMBERED_NAMES = 100_000
+
+
+class _Description(msgspec.Struct, frozen=True):
+    loss: str
+    schema: Schema
+    data: DataSpec
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """z = coef·a + intercept, in the data's own units.
+
+    `coef` is (d,) and `intercept` (), or (K, d) and (K,) for K > 2 classes. Of two classes,
+    `schema.classes[1]` is the positive one. `fill` holds the pooled means for missing cells.
+    """
+
+    coef: Array
+    intercept: Array
+    schema: Schema
+    spec: DataSpec
+    loss: str
+    fill: Vector | None = None
+
+    def decision(self, table: Table) -> Array:
+        """z for every row; NaN for one that `missing = "drop"` leaves out."""
+        check_cells(table, self.spec)
+        X = feature_matrix(table, self.schema, self.spec)
+        if self.fill is not None and isinstance(X, np.ndarray):
+            X = np.where(np.isnan(X), self.fill, X)
+        elif self.fill is not None:
+            X.data = np.where(np.isnan(X.data), self.fill[X.indices], X.data)
+        return np.asarray(X @ self.coef.T + self.intercept)
+
+    def predict(self, table: Table) -> Array:
+        """Values, or labels as the data has them. A row that is left out gets NaN or ""."""
+        z, classes = self.decision(table), self.schema.classes
+        if not classes:
+            return z
+        labels, blank = np.array(classes), np.array([""])
+        if all_numbers(classes):
+            labels, blank = labels.astype(np.float64), np.array([np.nan])
+            if all(label.lstrip("-").isdigit() for label in classes):
+                labels = labels.astype(np.int64)
+        chosen, left_out = labels[log_probabilities(z).argmax(axis=1)], _left_out(z)
+        return np.where(left_out, blank, chosen) if left_out.any() else chosen
+
+    def probabilities(self, table: Table) -> Array:
+        """One column per class, in the order of `schema.classes`."""
+        if self.loss != "logistic":
+            raise InputError(f"Only the logistic loss gives probabilities, not {self.loss}.")
+        return np.asarray(np.exp(log_probabilities(self.decision(table))))
+
+    def score(self, table: Table) -> dict[str, float]:
+        """Metrics over the rows that have a target and a prediction."""
+        z = self.decision(table)
+        if self.schema.task is Task.UNSUPERVISED:
+            z = z[_scored(table, z, np.zeros(table.rows))]
+            return {"mean_square": float(np.mean(z**2)), "rows": len(z)}
+        y = targets(table, self.schema)
+        scored = _scored(table, z, y)
+        if not self.schema.classes:
+            return value_metrics(z[scored], y[scored])
+        if (y[scored] < 0).all():
+            raise InputError(
+                f"No label in {table.source} is one of the model's classes "
+                f"({', '.join(self.schema.classes[:10])}). Spell them as the training data does."
+            )
+        return class_metrics(z[scored], y[scored].astype(np.int64), self.loss == "logistic")
+
+    def to_bytes(self) -> bytes:
+        arrays = {
+            "coef": np.ascontiguousarray(self.coef),
+            "intercept": np.asarray(self.intercept),
+            "classes": np.array(self.schema.classes, dtype=str),
+        }
+        if self.schema.names or self.schema.features <= _MAX_NUMBERED_NAMES:
+            arrays["feature_names"] = np.array(self.schema.feature_names(), dtype=str)
+        if self.fill is not None:
+            arrays["fill"] = self.fill
+        return _pack(self, arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixModel:
+    """intercept + left·diag(values)·rightᵀ, which is never formed."""
+
+    left: Array
+    values: Vector
+    right: Array
+    intercept: Array | float
+    schema: Schema
+    spec: DataSpec
+    loss: str
+
+    def decision(self, table: Table) -> Vector:
+        """The rating of every pair; the intercept where either id is unknown."""
+        check_cells(table, self.spec)
+        rows, columns = pairs(table, self.schema)
+        ratings = np.full(table.rows, float(self.intercept))
+        known = np.flatnonzero((rows >= 0) & (columns >= 0))
+        factors = Factors(self.left, self.values, self.right)
+        ratings[known] += factors.entries(rows[known], columns[known])
+        ratings[incomplete_rows(table)] = np.nan
+        return ratings
+
+    def predict(self, table: Table) -> Vector:
+        return self.decision(table)
+
+    def score(self, table: Table) -> dict[str, float]:
+        z, y = self.decision(table), targets(table, self.schema)
+        scored = _scored(table, z, y)
+        unknown = np.minimum(*pairs(table, self.schema))[scored] < 0
+        return value_metrics(z[scored], y[scored]) | {"unknown_pairs": int(unknown.sum())}
+
+    def to_bytes(self) -> bytes:
+        arrays = {
+            "left": np.ascontiguousarray(self.left),
+            "values": self.values,
+            "right": np.ascontiguousarray(self.right),
+            "intercept": np.asarray(self.intercept),
+            "row_ids": np.array(self.schema.ids[0], dtype=str),
+            "column_ids": np.array(self.schema.ids[1], dtype=str),
+        }
+        return _pack(self, arrays)
+
+
+Model: TypeAlias = LinearModel | MatrixModel
+
+
+def model_from_bytes(data: bytes, source: str = "The model") -> Model:
+    arrays = load_arrays(data, source)
+    about = description_in(arrays, FORMAT, _KEY, _Description, source)
+    schema, common = about.schema, (about.schema, about.data, about.loss)
+
+    def array(name: str, *shape: int) -> Array:
+        found = arrays.get(name)
+        if found is None or found.shape != shape or found.dtype.kind not in "fi":
+            raise InputError(f"{source} is damaged: {name} should be numbers of shape {shape}.")
+        return found
+
+    if schema.task is Task.COMPLETION:
+        rank, (height, width) = np.size(arrays.get("values", ())), schema.shape
+        factors = array("left", height, rank), array("values", rank), array("right", width, rank)
+        return MatrixModel(*factors, array("intercept"), *common)
+    outputs = (len(schema.classes),) if len(schema.classes) > 2 else ()
+    coef, intercept = array("coef", *outputs, schema.features), array("intercept", *outputs)
+    fill = array("fill", schema.features) if "fill" in arrays else None
+    return LinearModel(coef, intercept, *common, fill)
+
+
+def read_rows(path: Path, model: Model) -> Table:
+    """A file of rows to predict or to score. It need not have the target."""
+    return read_new_rows(path, model.schema, model.spec)
+
+
+def rows_from(X: Any, model: Model, y: Any = None) -> Table:
+    """The same for an array, a sparse matrix or a data frame."""
+    return new_rows_from(X, y, model.schema, model.spec, "the data")
+
+
+def _pack(model: Model, arrays: dict[str, Array]) -> bytes:
+    # A model is passed on, so it keeps no paths, and nothing of how its training rows were divided.
+    plain = DataSpec()
+    spec = msgspec.structs.replace(
+        model.spec.without_paths(), format=None, partition=plain.partition,
+        concentration=plain.concentration,
+    )  # fmt: skip
+    return pack(arrays, FORMAT, _KEY, _Description(model.loss, model.schema, spec))
+
+
+def _left_out(z: Array) -> Array:
+    return np.asarray(np.isnan(z) if z.ndim == 1 else np.isnan(z).any(axis=1))
+
+
+def _scored(table: Table, z: Array, y: Vector) -> Array:
+    scored = ~(_left_out(z) | np.isnan(y))
+    if not scored.any():
+        raise InputError(
+            f"{table.source} has no complete row with a target, so it cannot be scored."
+        )
+    return np.asarray(scored)

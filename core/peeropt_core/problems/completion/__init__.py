@@ -1,0 +1,1 @@
+"""Matrix completion on the trace ball."""

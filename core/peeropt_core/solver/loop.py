@@ -1,0 +1,197 @@
+"""One agent's whole run, from its shard to the model. Both drivers run this coroutine."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from peeropt_core.algorithms import ALGORITHMS
+from peeropt_core.algorithms.base import Algorithm
+from peeropt_core.arrays import Array, Vector
+from peeropt_core.data.spec import Task
+from peeropt_core.job.spec import Job
+from peeropt_core.job_section import parse_section, section_table
+from peeropt_core.models.fitted import Model
+from peeropt_core.network import Network, Purpose, Request
+from peeropt_core.problems.base import Problem, Site
+from peeropt_core.run_records import Cost, Ending, Progress
+from peeropt_core.solver.sync_point import STATUS, Decision, StoppingRule, SyncReport, Wishes
+
+_PROBLEMS = {
+    Task.COMPLETION: ("completion.problem", "CompletionProblem"),
+    Task.COLUMNS: ("basis_pursuit", "BasisPursuit"),
+}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that an agent needs to go on from a sync point. The arrays are not copies."""
+
+    iteration: int
+    arrays: Mapping[str, Array]
+
+    def part(self, name: str) -> dict[str, Array]:
+        prefix = f"{name}."
+        return {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a run begins. With `exact`, every agent has its snapshot of that very iteration."""
+
+    iteration: int = 0
+    snapshot: Snapshot | None = None
+    exact: bool = False
+
+
+@dataclass(frozen=True)
+class AgentOutput:
+    ending: Ending
+    model: Model | None
+    cost: Cost  # this agent's own
+
+
+@dataclass
+class Poll(Request[Wishes]):
+    """A sync point is about to begin."""
+
+    iteration: int
+
+
+@dataclass
+class Synced(Request[None]):
+    """A sync point has ended. If `snapshot` is given, it must be on disk before the answer."""
+
+    verdict: SyncReport
+    point: Vector
+    snapshot: Snapshot | None
+
+
+@dataclass
+class Milestone(Request[None]):
+    """One of the iterations that the driver marked is done. It may hold the agent here."""
+
+    iteration: int
+
+
+def divergence(job: Job) -> Ending:
+    remedy = ALGORITHMS[job.algorithm.name].remedy or "Check the scale of the data"
+    advice = f"{remedy}; unscaled features may also need data.standardize = true."
+    return Ending("diverged", f"{job.algorithm.name} diverged. {advice}")
+
+
+async def solve(site: Site, net: Network, origin: Origin, marks: Sequence[int] = ()) -> AgentOutput:
+    job = site.job
+    kind = ALGORITHMS[job.algorithm.name]
+    module, name = _PROBLEMS.get(job.problem.task, ("linear.problem", "LinearProblem"))
+    problem_kind: type[Problem] = getattr(import_module(f"peeropt_core.problems.{module}"), name)
+    with net.counting_as(Purpose.SETUP):
+        problem = await problem_kind.open(site, net)
+        options = parse_section(kind.Options, job.algorithm.options, "algorithm")
+        loop = _Loop(job, kind(problem, net, options, job.seed), marks)
+        await loop.begin(origin)
+    return await loop.run(synced=origin.exact)
+
+
+class _Loop:
+    def __init__(self, job: Job, algorithm: Algorithm[Any], marks: Sequence[int]) -> None:
+        self._job = job
+        self._algorithm = algorithm
+        self._problem, self._net = algorithm.problem, algorithm.net
+        self._marks = marks
+        self._stopping_rule = StoppingRule(algorithm, job.stop)
+        self._state: Any = None
+        self._t = 0
+
+    async def begin(self, origin: Origin) -> None:
+        problem, saved = self._problem, origin.snapshot or Snapshot(0, {})
+        self._t = origin.iteration
+        x = problem.start()
+        if origin.iteration and not origin.exact:
+            x = await problem.carry(self._net, saved.arrays.get("point"), saved.part("problem"))
+        self._state = await self._algorithm.start(x)
+        if origin.exact:
+            problem.load(saved.part("problem"))
+            _restore(self._state, saved.part("state"))
+            _restore(self._stopping_rule.trend, saved.part("trend"))
+            cost = Cost.from_flat(saved.arrays["cost"].tolist())
+            self._net.messages, self._net.bytes = list(cost.messages), list(cost.bytes)
+            problem.row_gradients = cost.row_gradients
+
+    async def run(self, *, synced: bool) -> AgentOutput:
+        every = self._job.stop.check_every or self._algorithm.check_every
+        limit = self._job.stop.max_iterations or self._algorithm.max_iterations
+        while True:
+            if not synced:
+                with self._net.counting_as(Purpose.SYNC):
+                    verdict, model = await self._sync()
+                if verdict.decision is not Decision.GO_ON:
+                    return AgentOutput(self._ending(verdict, every), model, self._cost())
+            synced = False
+            target = max(self._t, min((self._t // every + 1) * every, limit))
+            while self._t < target:
+                if self._t in self._marks:
+                    await Milestone(self._t)
+                until = min(
+                    (mark for mark in self._marks if self._t < mark < target), default=target
+                )
+                await self._algorithm.advance(self._state, self._t, until)
+                self._t = until
+
+    async def _sync(self) -> tuple[SyncReport, Model | None]:
+        wishes = await Poll(self._t)
+        point = await self._algorithm.answer(self._state)
+        own = self._algorithm.iterate(self._state)
+        verdict = await self._stopping_rule.sync(self._t, point, own, self._cost(), wishes)
+        model = None
+        if verdict.decision not in (Decision.GO_ON, Decision.DIVERGED):
+            model, stored = await self._problem.export(self._net, point, own)
+            if stored is not point:  # what is reported must hold of the model as it is saved
+                verdict = await self._stopping_rule.sync(self._t, stored, own, self._cost(), wishes)
+        keep = verdict.decision is Decision.STOPPED or (
+            verdict.decision is Decision.GO_ON and verdict.save and self._t > 0
+        )
+        await Synced(verdict, point, self._snapshot(point) if keep else None)
+        return verdict, model
+
+    def _cost(self) -> Cost:
+        return Cost.from_flat([*self._net.messages, *self._net.bytes, self._problem.row_gradients])
+
+    def _snapshot(self, point: Vector) -> Snapshot:
+        parts = {
+            "state": _fields(self._state),
+            "trend": _fields(self._stopping_rule.trend),
+            "problem": self._problem.save(),
+        }
+        arrays = {f"{name}.{k}": v for name, part in parts.items() for k, v in part.items()}
+        return Snapshot(self._t, {**arrays, "point": point, "cost": np.array(self._cost().flat())})
+
+    def _ending(self, verdict: SyncReport, every: int) -> Ending:
+        message = None
+        if verdict.decision is Decision.DIVERGED:
+            message = divergence(self._job).message
+        elif verdict.decision is Decision.MAX_ITERATIONS and verdict.progress:
+            message = _shortfall(verdict.progress, self._job.stop.tolerance)
+        options = section_table(self._algorithm.options)
+        return Ending(STATUS[verdict.decision], message, options, every)
+
+
+def _shortfall(last: Progress, tolerance: float | None) -> str | None:
+    if not tolerance:
+        return None
+    return (
+        f"The tolerance of {tolerance:g} was missed: after {last.iteration:,} iterations the "
+        f"{last.certificate} stands at {last.residual / last.scale:.2g} of F(0). "
+        + (last.note or "Raise stop.max_iterations to go further.")
+    )
+
+
+def _fields(state: Any) -> dict[str, Array]:
+    return {field.name: np.asarray(getattr(state, field.name)) for field in fields(state)}
+
+
+def _restore(state: Any, saved: Mapping[str, Array]) -> None:
+    for name, array in saved.items():
+        setattr(state, name, array if array.ndim else array.item())

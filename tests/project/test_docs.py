@@ -1,0 +1,147 @@
+"""The README and the manual, held against the product."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import click
+import pytest
+
+from peeropt.cli.main import peeropt
+from peeropt.datasets import FOLDER
+from peeropt_core.algorithms import ALGORITHMS
+from peeropt_core.algorithms.selection import settle
+from peeropt_core.data.spec import DataSpec
+from peeropt_core.graphs.spec import NetworkSpec
+from peeropt_core.job.faults import Fault, Recovery
+from peeropt_core.job.problem_spec import ProblemSpec
+from peeropt_core.job.spec import StopSpec, parse_job
+from tests.conftest import ROOT
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+TEXT = {name: path.read_text() for name, path in PAGES.items()}
+SECTIONS = {
+    DataSpec: "data.md",
+    ProblemSpec: "problems.md",
+    NetworkSpec: "networks.md",
+    StopSpec: "reference.md",
+    Recovery: "faults.md",
+    Fault: "injection.md",
+}
+
+
+def blocks(page, kind):
+    return re.findall(rf"^```{kind}\n(.*?)^```", TEXT[page], re.S | re.M)
+
+
+def pages_with(kind):
+    return [page for page in PAGES if blocks(page, kind)]
+
+
+def flags_of(command):
+    options = [option for option in command.params if isinstance(option, click.Option)]
+    return {flag for option in options for flag in option.opts}
+
+
+@pytest.fixture
+def run(tmp_path):
+    """In a folder that is like a clone, as far as the docs go."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copytree(FOLDER, tmp_path / FOLDER.relative_to(ROOT))
+    env = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    env.pop("PEEROPT_DATA", None)
+
+    def run(*command):
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
+        assert "Traceback" not in done.stderr
+
+    return run
+
+
+def commands_in(page):
+    """The container tests follow deployment.md's guides, which need Docker or other hosts."""
+    lines = [
+        line for block in blocks(page, "sh") if "# on " not in block for line in block.split("\n")
+    ]
+    return [line for line in lines if line.startswith("peeropt ")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if commands_in(page)])
+def test_the_commands_run(page, run):
+    for line in commands_in(page):
+        run("sh", "-c", line)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_the_snippets_run(page, run):
+    run("python", "-c", "\n".join(blocks(page, "python")))
+
+
+@pytest.mark.parametrize("page", pages_with("toml"))
+def test_the_jobs_are_valid(page):
+    for tables in map(tomllib.loads, blocks(page, "toml")):
+        if "project" not in tables:
+            settle(parse_job({"problem": {"loss": "squared"}} | tables))
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_command_flag_and_make_target_that_is_mentioned_exists(page):
+    for name, rest in re.findall(r"(?:^|`)peeropt ([a-z]+)([^`\n#]*)", TEXT[page], re.M):
+        if "--" in rest:
+            assert set(re.findall(r"--[a-z0-9-]+", rest)) <= flags_of(peeropt.commands[name])
+    rules = (ROOT / "Makefile").read_text() + (ROOT / "docker/image.mk").read_text()
+    for target in re.findall(r"(?:^|`)make ([a-z-]+)", TEXT[page], re.M):
+        assert f"\n{target}:" in rules
+
+
+@pytest.mark.parametrize("name", peeropt.commands)
+def test_the_reference_has_exactly_a_commands_flags(name):
+    (section,) = re.findall(rf"^### `peeropt {name}\b(.*?)^##", TEXT["reference.md"], re.S | re.M)
+    assert set(re.findall(r"^\| `(--[a-z0-9-]+)", section, re.M)) == flags_of(
+        peeropt.commands[name]
+    )
+
+
+@pytest.mark.parametrize("section", SECTIONS)
+def test_every_job_key_has_a_row_on_a_page_that_the_reference_names(section):
+    page = SECTIONS[section]
+    rows = " ".join(re.findall(r"^\| (.*?) \|", TEXT[page], re.M))
+    assert [key for key in section.__struct_encode_fields__ if f"`{key}`" not in rows] == []
+    assert page == "reference.md" or f"({page}" in TEXT["reference.md"]
+
+
+@pytest.mark.parametrize("name", ALGORITHMS.built_in)
+def test_every_algorithm_is_described_with_its_options(name):
+    own = re.search(rf"^## {name}\n(.*?)^## ", TEXT["algorithms.md"], re.S | re.M)
+    rows = re.findall(rf"^\|[^|\n]*(?:\| )?`{name}`.*", TEXT["rivals.md"] + TEXT["newton.md"], re.M)
+    text = own[1] if own else " ".join(rows).replace("as `extra`", "`step`")
+    assert text
+    assert [
+        key for key in ALGORITHMS[name].Options.__struct_fields__ if f"`{key}`" not in text
+    ] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXT[page]):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_readme_lists_every_page():
+    assert [page for page in list(PAGES)[1:] if f"(docs/{page})" not in TEXT["README.md"]] == []
+
+
+def test_help_imports_nothing_heavy(run):
+    heavy = "{'numpy', 'scipy', 'grpc', 'pyarrow', 'rich', 'cryptography'}"
+    run("python", "-c", f"import sys, peeropt.cli.main; assert not {heavy} & set(sys.modules)")
