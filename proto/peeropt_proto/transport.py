@@ -14,7 +14,7 @@ from google.protobuf.message import DecodeError, Message
 from peeropt_core.errors import InputError
 from peeropt_proto.codec import Refused
 
-VERSION = 1
+VERSION = 2
 GREETING_SECONDS = 20.0  # for the first message on a stream
 MAX_WORDS_BYTES = 48 << 20
 
