@@ -13,7 +13,6 @@ from peeropt.faults.simulated.clock import VirtualLoop
 from peeropt.faults.simulated.injector import SimulatedInjector
 from peeropt.faults.simulated.world import Hang, World
 from peeropt.runs.plan import Plan
-from peeropt_core.data.spec import Task
 from peeropt_core.errors import RunError
 from peeropt_core.graphs.epoch_graph import arrange
 from peeropt_core.job.faults import Recovery
@@ -60,7 +59,7 @@ class Trials:
         self._upheavals = (
             self.clean.ending.status == "converged"
             and self.clean.history[-1].gap is not None
-            and job.problem.task is not Task.COLUMNS
+            and job.problem.kind.split_by_rows
         )
 
     def judge(self, seed: int) -> Verdict:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.algorithms.concave_step_limit import concave_limit
 from peeropt_core.arrays import Vector
-from peeropt_core.data.spec import Task
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import NonNegative, Positive, Section
@@ -41,7 +40,7 @@ class DGD(Algorithm[State]):
 
     @classmethod
     def objection(cls, job: Job) -> str | None:
-        return None if job.problem.task is Task.COLUMNS else super().objection(job)
+        return None if Need.DUAL in job.problem.offers else super().objection(job)
 
     async def start(self, x: Vector) -> State:
         spectrum, has_floor = self.net.place.spectrum, isinstance(self.problem, LinearProblem)

@@ -1,16 +1,15 @@
-"""The job's [problem] section, and what such a problem can offer an algorithm."""
+"""The job's [problem] section, and the kinds of problem that it can describe."""
 
+from abc import ABC, abstractmethod
 from enum import Enum
+from typing import ClassVar
 
-from peeropt_core.constraints import CONSTRAINTS, Nonnegative
+from peeropt_core.constraints import CONSTRAINTS
 from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
 from peeropt_core.job_section import NonNegative, Positive, Section
 from peeropt_core.losses import LOSSES
-
-# These two name whole problems, with their own kind of data, not a row's loss or a vector's set.
-BASIS_PURSUIT = "basis-pursuit"
-TRACE_BALL = "trace-ball"
+from peeropt_core.registry import Registry
 
 
 class Need(Enum):
@@ -22,6 +21,7 @@ class Need(Enum):
     SMOOTH = "a problem without l1 penalty or constraint"
     ROWS = "a linear model on agents that hold rows"
     RATINGS = "a matrix to complete"
+    DUAL = "a problem that is solved through its dual"
 
 
 class ProblemSpec(Section, frozen=True):
@@ -36,40 +36,7 @@ class ProblemSpec(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.scale is not None and self.loss in {*LOSSES.built_in} - {"negated-gaussian"}:
             raise InputError(f"The {self.loss} loss has no scale. Remove problem.scale.")
-        if self.loss == BASIS_PURSUIT:
-            if self.l1 or self.l2 or self.intercept or self.constraint or self.radius:
-                raise InputError("Basis pursuit takes no penalty, intercept or constraint.")
-            return
-        LOSSES.check(self.loss, also=[BASIS_PURSUIT])
-        if self.constraint == TRACE_BALL:
-            self._check_completion()
-        else:
-            self._check_linear()
-
-    def _check_completion(self) -> None:
-        if LOSSES[self.loss].task is not Task.REGRESSION:
-            raise InputError(f"Ratings take the squared or negated-gaussian loss, not {self.loss}.")
-        if self.l1 or self.l2:
-            raise InputError("The trace ball takes no l1 or l2 penalty. Lower the radius instead.")
-        if self.radius is None:
-            raise InputError(f"The constraint {TRACE_BALL} needs problem.radius.")
-
-    def _check_linear(self) -> None:
-        kind = None
-        if self.constraint is not None:
-            CONSTRAINTS.check(self.constraint, also=[TRACE_BALL])
-            kind = CONSTRAINTS[self.constraint]
-        if self.radius is not None and kind in (None, Nonnegative):
-            raise InputError("problem.radius needs a bounded problem.constraint, such as l1-ball.")
-        if self.task is Task.UNSUPERVISED and not (kind and kind.has_oracle()):
-            raise InputError(
-                f"The {self.loss} loss has no minimum without a bounded constraint. "
-                "Use l2-ball or nonnegative-ball."
-            )
-        if kind and self.radius is None and kind.default_radius is None:
-            raise InputError(f"The constraint {self.constraint} needs problem.radius.")
-        if kind and self.l1 and not kind.admits_l1:
-            raise InputError(f"The constraint {self.constraint} cannot be combined with l1.")
+        self.kind.check(self)
 
     def check_classes(self, classes: int) -> None:
         if classes > 2 and self.loss != "logistic":
@@ -79,33 +46,81 @@ class ProblemSpec(Section, frozen=True):
             )
 
     @property
+    def kind(self) -> "ProblemKind":
+        return problem_kind(self.loss, self.constraint)
+
+    @property
     def task(self) -> Task:
-        if self.loss == BASIS_PURSUIT:
-            return Task.COLUMNS
-        return Task.COMPLETION if self.constraint == TRACE_BALL else LOSSES[self.loss].task
+        return self.kind.task(self.loss)
 
     @property
     def convex(self) -> bool:
-        return self.loss == BASIS_PURSUIT or LOSSES[self.loss].convex
+        return self.kind.convex(self)
 
     @property
     def has_intercept(self) -> bool:
-        if self.intercept is not None:
-            return self.intercept
-        return self.loss != BASIS_PURSUIT and self.constraint in (None, TRACE_BALL)
+        return self.kind.default_intercept(self) if self.intercept is None else self.intercept
 
     @property
     def offers(self) -> frozenset[Need]:
-        if self.task is Task.COLUMNS:
-            return frozenset()
-        if self.task is Task.COMPLETION:
-            return frozenset({Need.ORACLE, Need.RATINGS})
-        bounded = self.constraint is not None and CONSTRAINTS[self.constraint].has_oracle()
-        holds = {
-            Need.ROWS: True,
-            Need.PROX: True,
-            Need.ORACLE: bounded and not self.l1,
-            Need.HESSIAN: self.convex and LOSSES[self.loss].has_curvature(),
-            Need.SMOOTH: self.constraint is None and not self.l1,
-        }
-        return frozenset(need for need, held in holds.items() if held)
+        return self.kind.offers(self)
+
+
+class ProblemKind(ABC):
+    """What is known of a problem from the job alone, before any data is read."""
+
+    # The `Problem` that agents open, as "module:class". Checking a job does not import it.
+    problem: ClassVar[str]
+    # Names that mean this kind of problem, and are not a row's loss or a vector's constraint.
+    own_losses: ClassVar[tuple[str, ...]] = ()
+    own_constraints: ClassVar[tuple[str, ...]] = ()
+    # Whether every agent holds rows of one model, so that it keeps its shape if one leaves.
+    split_by_rows: ClassVar[bool] = True
+
+    def claims(self, loss: str, constraint: str | None) -> bool:
+        return loss in self.own_losses or constraint in self.own_constraints
+
+    @abstractmethod
+    def check(self, spec: ProblemSpec) -> None:
+        """Refuse keys that do not go together."""
+
+    @abstractmethod
+    def offers(self, spec: ProblemSpec) -> frozenset[Need]: ...
+
+    def task(self, loss: str) -> Task:
+        return LOSSES[loss].task
+
+    def convex(self, spec: ProblemSpec) -> bool:
+        return LOSSES[spec.loss].convex
+
+    def default_intercept(self, spec: ProblemSpec) -> bool:
+        return False
+
+
+# The first that claims a job takes it, and the linear model claims all.
+PROBLEMS: Registry[type[ProblemKind]] = Registry(
+    "problem",
+    "peeropt.problems",
+    {
+        "basis-pursuit": "peeropt_core.problems.basis_pursuit.kind:BasisPursuitKind",
+        "completion": "peeropt_core.problems.completion.kind:CompletionKind",
+        "linear": "peeropt_core.problems.linear.kind:LinearKind",
+    },
+)
+
+
+def problem_kind(loss: str, constraint: str | None = None) -> ProblemKind:
+    return next(kind for kind in _kinds() if kind.claims(loss, constraint))
+
+
+def check_loss(name: str) -> None:
+    """Refuse a name that is no row's loss, and suggest the closest of any kind of problem."""
+    LOSSES.check(name, also=[loss for kind in _kinds() for loss in kind.own_losses])
+
+
+def check_constraint(name: str) -> None:
+    CONSTRAINTS.check(name, also=[own for kind in _kinds() for own in kind.own_constraints])
+
+
+def _kinds() -> list[ProblemKind]:
+    return [PROBLEMS[name]() for name in PROBLEMS.names()]

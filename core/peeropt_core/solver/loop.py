@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.arrays import Array, Vector
-from peeropt_core.data.spec import Task
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import parse_section, section_table
 from peeropt_core.models.fitted import Model
@@ -18,11 +17,6 @@ from peeropt_core.network import Network, Purpose, Request
 from peeropt_core.problems.base import Problem, Site
 from peeropt_core.run_records import Cost, Ending, Progress
 from peeropt_core.solver.sync_point import STATUS, Decision, StoppingRule, SyncReport, Wishes
-
-_PROBLEMS = {
-    Task.COMPLETION: ("completion.problem", "CompletionProblem"),
-    Task.COLUMNS: ("basis_pursuit", "BasisPursuit"),
-}
 
 
 @dataclass(frozen=True)
@@ -85,10 +79,9 @@ def divergence(job: Job) -> Ending:
 async def solve(site: Site, net: Network, origin: Origin, marks: Sequence[int] = ()) -> AgentOutput:
     job = site.job
     kind = ALGORITHMS[job.algorithm.name]
-    module, name = _PROBLEMS.get(job.problem.task, ("linear.problem", "LinearProblem"))
-    problem_kind: type[Problem] = getattr(import_module(f"peeropt_core.problems.{module}"), name)
+    problem_class: type[Problem] = resolve_name(job.problem.kind.problem)
     with net.counting_as(Purpose.SETUP):
-        problem = await problem_kind.open(site, net)
+        problem = await problem_class.open(site, net)
         options = parse_section(kind.Options, job.algorithm.options, "algorithm")
         loop = _Loop(job, kind(problem, net, options, job.seed), marks)
         await loop.begin(origin)

@@ -88,19 +88,17 @@ def _file_shards(path: Path, overrides: list[str], loss: str | None, agents: int
     from peeropt_core.data.partition import partition
     from peeropt_core.data.read import HoldsRatings, read_table
     from peeropt_core.data.spec import Task
-    from peeropt_core.job.problem_spec import BASIS_PURSUIT
+    from peeropt_core.job.problem_spec import problem_kind
     from peeropt_core.job.spec import parse_job
     from peeropt_core.job.toml_file import override
-    from peeropt_core.losses import LOSSES
 
     # Shards read for the logistic loss keep their target as it is, so they serve regression too.
     job = parse_job(override({"problem": {"loss": "logistic"}}, overrides))
     task = job.problem.task
-    if loss == BASIS_PURSUIT or (loss is None and job.data.partition == "columns"):
+    if loss is not None:
+        task = problem_kind(loss).task(loss)
+    elif job.data.partition == "columns":
         task = Task.COLUMNS
-    elif loss is not None:
-        LOSSES.check(loss, also=[BASIS_PURSUIT])
-        task = LOSSES[loss].task
     try:
         table = read_table(path, job.data, task)
     except HoldsRatings:

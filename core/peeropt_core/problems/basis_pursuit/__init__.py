@@ -1,0 +1,1 @@
+"""Basis pursuit, on agents that hold columns."""
