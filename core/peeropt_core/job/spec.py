@@ -17,7 +17,8 @@ from peeropt_core.job_section import Count, NonNegative, Section, parse_section,
 
 FORMAT = 1
 
-_KEYS = ("format", "seed", "data", "problem", "network", "algorithm", "stop", "recovery", "faults")
+_SECTIONS = ("data", "problem", "network", "algorithm", "stop", "recovery", "privacy")
+_KEYS = ("format", "seed", *_SECTIONS, "faults")
 _fields = cache(msgspec.structs.fields)  # it evaluates the annotations each time
 
 
@@ -25,6 +26,10 @@ class StopSpec(Section, frozen=True):
     tolerance: NonNegative | None = None
     max_iterations: Count | None = None
     check_every: Count | None = None
+
+
+class PrivacySpec(Section, frozen=True):
+    masked: bool = False  # no agent's own term of a sum leaves it in the clear
 
 
 class AlgorithmSpec(msgspec.Struct, frozen=True):
@@ -42,6 +47,7 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     algorithm: AlgorithmSpec = msgspec.field(default_factory=AlgorithmSpec)
     stop: StopSpec = StopSpec()
     recovery: Recovery = Recovery()
+    privacy: PrivacySpec = PrivacySpec()
     faults: tuple[Fault, ...] = ()
 
     @property
@@ -54,6 +60,8 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
         data = self.data.without_paths()
         # Defaults are left out, so that a key added later does not disown old checkpoints.
         tables = [_changed_keys(section) for section in (data, self.problem)]
+        if self.privacy.masked:  # masked sums round differently
+            tables.append(_changed_keys(self.privacy))
         essence = msgspec.json.encode([self.seed, tables, self.algorithm], order="sorted")
         return hashlib.sha256(essence).hexdigest()[:16]
 
@@ -88,6 +96,7 @@ def parse_job(tables: Mapping[str, Any]) -> Job:
         algorithm=AlgorithmSpec(options.pop("name", "auto"), options),
         stop=parse_section(StopSpec, tables.get("stop", {}), "stop"),
         recovery=parse_section(Recovery, tables.get("recovery", {}), "recovery"),
+        privacy=parse_section(PrivacySpec, tables.get("privacy", {}), "privacy"),
         faults=tuple(parse_section(Fault, fault, "faults") for fault in faults),
     )
     if job.network.agents not in (None, job.agents):
@@ -103,6 +112,8 @@ def job_tables(job: Job) -> dict[str, Any]:
     for name in ("data", "problem", "network", "stop", "recovery"):
         tables[name] = section_table(getattr(job, name))
     tables["algorithm"] = {"name": job.algorithm.name, **job.algorithm.options}
+    if job.privacy.masked:
+        tables["privacy"] = section_table(job.privacy)
     if job.faults:
         tables["faults"] = [section_table(fault) for fault in job.faults]
     return tables

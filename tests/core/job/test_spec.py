@@ -116,6 +116,16 @@ def test_the_digest_follows_the_mathematics_and_not_the_paths_or_limits(tmp_path
     )
 
 
+def test_masks_are_part_of_a_job_and_of_its_digest_only_when_they_are_on(tmp_path):
+    plain, off, on = (
+        load_job(written(tmp_path), settings)
+        for settings in ([], ["privacy.masked=false"], ["privacy.masked=true"])
+    )
+    assert plain.digest() == off.digest() != on.digest()
+    assert "privacy" not in job_tables(off)
+    assert parse_job(job_tables(on)).privacy.masked
+
+
 def test_a_file_does_not_hide_the_weight_rule_of_its_name(tmp_path):
     for name in ("fastest", "mine"):
         (tmp_path / name).touch()
