@@ -1,11 +1,11 @@
 """Coroutines that live and end together."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Awaitable
 from typing import Any
 
 
-async def first_completed(*coroutines: Coroutine[Any, Any, Any]) -> Any:
+async def first_completed(*coroutines: Awaitable[Any]) -> Any:
     """Run until one returns or raises, cancel the rest, and give that one's result."""
     tasks = [asyncio.ensure_future(coroutine) for coroutine in coroutines]
     try:

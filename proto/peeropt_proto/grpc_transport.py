@@ -16,7 +16,8 @@ import grpc
 
 from peeropt_core.errors import InputError
 from peeropt_proto.address import Address
-from peeropt_proto.certificate_names import host_name
+from peeropt_proto.first_completed import first_completed
+from peeropt_proto.tls.holder import Holder
 from peeropt_proto.transport import Broken, Handler, Rejected, Route, Stream
 from peeropt_proto.trust import Trust
 
@@ -25,7 +26,7 @@ log = logging.getLogger("peeropt.transport")
 _SECRET = "peeropt-secret"
 # A link's is above a chunk, so that an oversized frame reaches our own check and is logged: gRPC
 # ends the stream without a reason. Schemas carry ids and vocabularies, so they may be large.
-_LIMITS = {Route.LINK: 16 << 20, Route.ATTEND: 64 << 20, Route.STATUS: 64 << 20}
+_LIMITS = dict.fromkeys(Route, 64 << 20) | {Route.LINK: 16 << 20}
 # Dials that failed in these ways never got as far as a handshake.
 _UNREACHED = re.compile("refused|resolv|unreachable|no route|timeout|timed out|deadline", re.I)
 _FAILURES = (grpc.RpcError, grpc.aio.BaseError, asyncio.InvalidStateError, asyncio.CancelledError)
@@ -55,16 +56,14 @@ _CHANNEL = [
 ]
 
 
-class _GrpcStream:
+class _GrpcStream(Stream):
     """Either end of a call: the client's call object and the server's context read alike."""
 
-    def __init__(self, call: Any, host: str, certified: Collection[bytes] | None) -> None:
-        self._call = call
-        self.host = host
-        self._certified = certified  # the names in the other end's certificate; None without TLS
+    host: str = ""
+    holder: Holder | None = None
 
-    def is_from(self, name: str) -> bool:
-        return self._certified is None or host_name(name).encode() in self._certified
+    def __init__(self, call: Any, host: str, holder: Holder | None) -> None:
+        self._call, self.host, self.holder = call, host, holder
 
     async def read(self) -> bytes:
         try:
@@ -137,8 +136,18 @@ class GrpcTransport:
                 if not hmac.compare_digest(offered.encode(), self._trust.secret.encode()):
                     log.warning("Refused a stranger at %s: it lacks this run's secret.", host)
                     await context.abort(grpc.StatusCode.UNAUTHENTICATED, "this run is private")
-            certified = tuple(context.peer_identities() or ()) if self._trust.credentials else None
-            await handler(_GrpcStream(context, host, certified))
+            if self._trust.credentials is None:
+                await handler(_GrpcStream(context, host, None))
+                return
+            from peeropt_proto.tls.chain import Caller
+
+            caller = Caller(context.auth_context()["x509_pem_cert"][0], self._trust.credentials)
+            if reason := caller.refusal():
+                log.warning("Refused a peer at %s: %s.", host, reason)
+                await context.abort(grpc.StatusCode.UNAUTHENTICATED, f"it says that {reason}.")
+            await first_completed(
+                handler(_GrpcStream(context, host, caller.holder)), caller.until_revoked()
+            )
 
         return serve_call
 
@@ -147,20 +156,21 @@ class GrpcTransport:
         target, own = Address.parse(address), self._trust.credentials
         if not self._trust.allows(target):
             raise Rejected("it is not on loopback. Give --certs for mutual TLS, or --insecure.")
-        options = [*_CHANNEL, ("grpc.max_receive_message_length", _LIMITS[route])]
+        options: list[tuple[str, int | str]] = [*_CHANNEL]
+        options.append(("grpc.max_receive_message_length", _LIMITS[route]))
+        wanted = Holder.listening(name)
         if own is None:
-            channel, certified = grpc.aio.insecure_channel(f"dns:///{target}", options), None
+            channel = grpc.aio.insecure_channel(f"dns:///{target}", options)
         else:
             tls = grpc.ssl_channel_credentials(own.authority, own.key, own.certificate)
-            wanted = ("grpc.ssl_target_name_override", host_name(name))
-            channel = grpc.aio.secure_channel(f"dns:///{target}", tls, [*options, wanted])
-            certified = [host_name(name).encode()]
+            options.append(("grpc.ssl_target_name_override", wanted.host_name))
+            channel = grpc.aio.secure_channel(f"dns:///{target}", tls, options)
         metadata = ((_SECRET, self._trust.secret),) if self._trust.secret else ()
         try:
             async with channel:
                 call: Any = channel.stream_stream(route.value)(metadata=metadata)
                 try:
-                    yield _GrpcStream(call, target.host, certified)
+                    yield _GrpcStream(call, target.host, wanted if own else None)
                 except Broken as error:
                     if self._trust.secret or not _handshake_failed(channel, error):
                         raise
@@ -168,9 +178,9 @@ class GrpcTransport:
                 finally:
                     call.cancel()
         except _Unanswered as error:
-            from peeropt_proto.tls_diagnosis import diagnose
+            from peeropt_proto.tls.diagnosis import diagnose
 
-            cause = await asyncio.to_thread(diagnose, target, name, own)
+            cause = await asyncio.to_thread(diagnose, target, wanted, own)
             raise Rejected(cause) if cause else Broken(*error.args) from None
 
 

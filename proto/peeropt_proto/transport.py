@@ -13,6 +13,7 @@ from google.protobuf.message import DecodeError, Message
 
 from peeropt_core.errors import InputError
 from peeropt_proto.codec import Refused
+from peeropt_proto.tls.holder import Holder
 
 VERSION = 2
 GREETING_SECONDS = 20.0  # for the first message on a stream
@@ -25,6 +26,8 @@ class Route(Enum):
     LINK = "/peeropt.v1.Peer/Link"
     ATTEND = "/peeropt.v1.Coordinator/Attend"
     STATUS = "/peeropt.v1.Coordinator/Status"
+    STANDBY = "/peeropt.v1.Coordinator/Standby"
+    SUBMIT = "/peeropt.v1.Coordinator/Submit"
 
 
 class Broken(Exception):
@@ -42,8 +45,13 @@ class Stream(Protocol):
     def host(self) -> str:
         """The other end's host, as seen from here."""
 
+    @property
+    def holder(self) -> Holder | None:
+        """Whose certificate the other end has shown. None without TLS."""
+
     def is_from(self, name: str) -> bool:
-        """Whether the other end may speak as `name`."""
+        """Whether the other end may speak as the agent `name`."""
+        return self.holder in (None, Holder.listening(name))
 
     async def read(self) -> bytes: ...
 

@@ -1,48 +1,20 @@
 """Whom a process lets in, and how it proves who it is."""
 
-from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from pathlib import Path
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from peeropt_core.errors import InputError
 from peeropt_proto.address import Address
 
-# The files of a --certs folder, named as in a Kubernetes TLS secret.
-AUTHORITY, CERTIFICATE, KEY = "ca.crt", "tls.crt", "tls.key"
-
-
-@dataclass(frozen=True)
-class Credentials:
-    """One process's side of mutual TLS, as `certificates.read_credentials` finds it."""
-
-    folder: Path
-    authority: bytes
-    certificate: bytes
-    key: bytes = field(repr=False)
-    name: str | None  # None for the coordinator
-    valid: tuple[datetime, datetime]
-    foreign: bool  # not signed by `authority`
-
-    def flaw(self) -> str | None:
-        """Why others will refuse it."""
-        path, now = self.folder / CERTIFICATE, datetime.now(UTC)
-        if self.foreign:
-            return f"{path} is from another CA than the {AUTHORITY} beside it. Copy both anew."
-        if now > self.valid[1]:
-            return (
-                f"{path} expired on {self.valid[1]:%Y-%m-%d %H:%M} UTC. "
-                "Renew it with peeropt certs --renew."
-            )
-        if now < self.valid[0]:
-            return f"{path} is not valid until {self.valid[0]:%Y-%m-%d %H:%M} UTC. Check the clock."
-        return None
+if TYPE_CHECKING:
+    from peeropt_proto.tls.credentials import Credentials
 
 
 @dataclass(frozen=True)
 class Trust:
     secret: str | None = None  # shared by the processes of a local run
     insecure: bool = False
-    credentials: Credentials | None = None
+    credentials: "Credentials | None" = None
 
     def allows(self, address: Address) -> bool:
         """Whether to listen on it, or to dial it."""

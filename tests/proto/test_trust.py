@@ -13,9 +13,10 @@ from hypothesis import strategies as st
 
 from peeropt.deploy.certificate_folder import write_private
 from peeropt_core.errors import InputError
-from peeropt_proto.certificate_names import folder_name
-from peeropt_proto.certificates import Authority, read_credentials
 from peeropt_proto.grpc_transport import GrpcTransport
+from peeropt_proto.tls.authority import Authority
+from peeropt_proto.tls.credentials import read_credentials
+from peeropt_proto.tls.holder import Holder, Role, folder_name
 from peeropt_proto.transport import Broken, Rejected, Route
 from peeropt_proto.trust import Trust
 
@@ -28,7 +29,8 @@ def holder(tmp_path):
     folders = (tmp_path / str(number) for number in count())
 
     def make(name, authority=OURS, days=1, **replaced):
-        files = authority.issue(name, datetime.now(UTC) + timedelta(days=days))
+        who = name if isinstance(name, Holder) else Holder.listening(name)
+        files = authority.issue(who, datetime.now(UTC) + timedelta(days=days))
         write_private(folder := next(folders), files | replaced)
         return Trust(credentials=read_credentials(folder))
 
@@ -55,12 +57,19 @@ def call(server, client, name, listen="127.0.0.1:0"):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_certificate_speaks_for_its_own_name_and_no_other(holder, name):
-    assert holder(name).credentials.name == name
+    assert holder(name).credentials.holder.name == name
     assert call(holder(name), holder(name), name) == [name]
 
 
 def test_the_coordinators_certificate_speaks_for_no_agent(holder):
     assert call(holder(None), holder(None), None) == []
+
+
+def test_an_analysts_certificate_speaks_for_no_agent_and_passes_for_no_listener(holder):
+    analyst = holder(Holder(Role.ANALYST, "a b"))
+    assert call(holder(None), analyst, None) == []
+    with pytest.raises(Rejected, match="for another name"):
+        call(analyst, holder("New York"), "a b")
 
 
 @pytest.mark.parametrize("host", ["localhost", "[::1]", "127.0.0.2"])

@@ -26,6 +26,7 @@ class Tap:
 class _Stream:
     def __init__(self, stream, route, tap):
         self.host, self.is_from, self.read = stream.host, stream.is_from, stream.read
+        self.holder = stream.holder
         self._stream, self._route, self._tap, self._ends = stream, route, tap, None
 
     async def write(self, data):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from peeropt.deploy.certificate_folder import CertificateFolder
+from peeropt.deploy.certificate_folder import CertificateFolder, holders_called
 from peeropt.plugins import load_plugins
 from peeropt.runs.plan import Plan, make_plan
 from peeropt_core.atomic_files import DiskFolder
@@ -18,6 +18,7 @@ from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import job_toml
 from peeropt_core.job.toml_file import load_job
+from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
 
 # Facts of docker/Dockerfile, and where the containers find things.
 IMAGE_USER = 10001
@@ -100,14 +101,14 @@ def write_bundle(order: Order, check: Callable[[dict[str, bytes]], None] | None 
         check(job_files)
 
     keyring, names = CertificateFolder(out / "certs"), plan.blueprint.names
-    keyring.issue(names, order.days, renew=order.overwrite)
+    keyring.issue(holders_called(names), order.days, renew=order.overwrite)
     DiskFolder(out / "shards").path.chmod(0o700)
     members = []
     for rank, (name, shard) in enumerate(zip(names, plan.shards, strict=True)):
         service = f"agent-{rank}"
         path = _place(shard, out / "shards" / service)
-        members.append(Member(name, service, path, keyring.folder(name)))
-    return Bundle(members, keyring.folder(None), job_files, plugin_flags)
+        members.append(Member(name, service, path, keyring.folder(Holder(Role.AGENT, name))))
+    return Bundle(members, keyring.folder(COORDINATOR), job_files, plugin_flags)
 
 
 def _job_files(plan: Plan) -> dict[str, bytes]:

@@ -13,7 +13,7 @@ from peeropt.deploy.certificate_folder import write_private
 from peeropt.deploy.yaml_output import to_yaml, unexpanded
 from peeropt_core.atomic_files import write_file
 from peeropt_core.errors import InputError
-from peeropt_proto.trust import AUTHORITY, CERTIFICATE, KEY
+from peeropt_proto.tls.credentials import AUTHORITY, CERTIFICATE, KEY
 
 Manifest = dict[str, Any]
 

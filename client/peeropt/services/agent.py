@@ -25,9 +25,9 @@ from peeropt_core.graphs.spec import MAX_NAME, check_names
 from peeropt_core.job.spec import Job
 from peeropt_core.run_records import Ending
 from peeropt_proto.address import Address
-from peeropt_proto.certificate_names import folder_name
 from peeropt_proto.grpc_transport import GrpcTransport
-from peeropt_proto.trust import Credentials
+from peeropt_proto.tls.holder import Role, folder_name
+from peeropt_proto.trust import Trust
 
 log = logging.getLogger("peeropt")
 
@@ -52,12 +52,10 @@ class AgentFlags(ServiceFlags):
             raise InputError(f"The data is divided among {agents} agents, and each part is taken.")
         return partition(table, job.data, job.problem.task, agents, job.seed)[rank]
 
-    def name_with(self, own: Credentials | None) -> str:
-        if own is not None and own.name is None:
-            raise InputError(
-                f"{own.folder} holds the coordinator's certificate. Give this agent's own."
-            )
-        if name := self.name or (own and own.name):
+    def name_with(self, trust: Trust) -> str:
+        if own := trust.credentials:
+            own.require(Role.AGENT)
+        if name := self.name or (own and own.holder.name):
             return name
         stem, host = self.data.name.partition(".")[0], socket.gethostname()
         if self.divide:  # all replicas have the same file
@@ -70,7 +68,7 @@ def serve_agent(flags: AgentFlags) -> None:
     trust.check(Address.parse(flags.coordinator))
     if not flags.data.is_file():
         raise InputError(f"Cannot read --data: there is no file {flags.data}.")
-    name = flags.name_with(trust.credentials)
+    name = flags.name_with(trust)
     check_names((name,), "This agent")
     if flaw := trust.credentials and trust.credentials.flaw():
         log.warning("%s", flaw)  # it still dials, so that the coordinator's log has the cause too

@@ -27,6 +27,7 @@ from peeropt_core.graphs.epoch_graph import blueprint
 from peeropt_core.job.toml_file import load_job
 from peeropt_core.models.fitted import model_from_bytes
 from peeropt_proto.grpc_transport import GrpcTransport
+from peeropt_proto.tls.holder import Role
 from peeropt_proto.trust import Trust
 
 log = logging.getLogger("peeropt")
@@ -46,11 +47,7 @@ class CoordinatorFlags(ServiceFlags):
 def serve_coordinator(flags: CoordinatorFlags) -> None:
     trust = flags.begin()
     if own := trust.credentials:
-        if own.name is not None:
-            raise InputError(
-                f"{own.folder} holds the certificate of the agent {own.name!r}. "
-                "Give the coordinator's own."
-            )
+        own.require(Role.COORDINATOR)
         if flaw := own.flaw():
             raise InputError(flaw)
     if flags.page is not None:

@@ -29,7 +29,7 @@ _CAUSES = {
     "ALERT_BAD_CERTIFICATE": "Refused by a peer: it wanted a certificate for another name, "
     "or its clock is behind.",
 }
-# A peer's first alert cannot be read. `peeropt_proto.tls_diagnosis` follows it with one that can.
+# A peer's first alert cannot be read. `peeropt_proto.tls.diagnosis` follows it with one that can.
 _UNREADABLE_ALERT = "BAD_PACKET_LENGTH"
 
 

@@ -11,6 +11,6 @@ def trust_of(certs: Path | None, insecure: bool) -> Trust:
         return Trust(insecure=insecure)
     if insecure:
         raise InputError("Give --certs or --insecure, not both.")
-    from peeropt_proto.certificates import read_credentials
+    from peeropt_proto.tls.credentials import read_credentials
 
     return Trust(credentials=read_credentials(certs))

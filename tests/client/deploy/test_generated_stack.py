@@ -10,7 +10,7 @@ import yaml
 
 from peeropt_core.graphs.epoch_graph import blueprint
 from peeropt_core.job.toml_file import load_job
-from peeropt_proto.certificates import read_credentials
+from peeropt_proto.tls.credentials import read_credentials
 from tests.support.containers import ON_DOCKER, compose_command, inspect, run
 from tests.support.deployments import AWKWARD_NAMES, awkward_job, invoke
 from tests.support.processes import peeropt, result_in, wait_until, weights_in, write_job
@@ -36,7 +36,7 @@ def test_each_service_mounts_only_its_own_and_names_stay_text(tmp_path):
     for rank, name in enumerate(AWKWARD_NAMES):
         own = mounts[f"agent-{rank}"]
         assert services[f"agent-{rank}"]["labels"]["peeropt.agent"] == name.replace("$", "$$")
-        assert read_credentials(own["/certs"]).name == name
+        assert read_credentials(own["/certs"]).holder.name == name
         assert digest(own[f"/data/agent-{rank}.npz"]) == digest(tmp_path / f"agent-{rank}.npz")
     sources = [source for own in mounts.values() for source in own.values()]
     for source in (*sources, tmp_path / "stack/certs/authority/ca.key"):

@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from peeropt.deploy.certificate_folder import CertificateFolder
+from peeropt_proto.tls.holder import Holder
 from tests.support.deployments import AWKWARD_NAMES, awkward_job, invoke
 
 
@@ -47,7 +48,8 @@ def test_each_pod_has_probes_and_only_its_own_volume_and_key(out, objects):
         }
         held = {file: b64decode(data) for file, data in objects["Secret", own]["data"].items()}
         assert held == {
-            p.name: p.read_bytes() for p in CertificateFolder(out / "certs").folder(name).iterdir()
+            p.name: p.read_bytes()
+            for p in CertificateFolder(out / "certs").folder(Holder.listening(name)).iterdir()
         }
         assert {"startupProbe", "readinessProbe", "livenessProbe"} <= pod["containers"][0].keys()
     labels = objects["Job", "trial-coordinator"]["spec"]["template"]["metadata"]["labels"]

@@ -10,8 +10,9 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from peeropt.deploy.certificate_folder import CertificateFolder, write_private
-from peeropt_proto.certificates import Authority
+from peeropt.deploy.certificate_folder import CertificateFolder, holders_called, write_private
+from peeropt_proto.tls.authority import Authority
+from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
 from tests.support.containers import ON_DOCKER, Hosts, guide_table
 from tests.support.processes import PATIENCE, free_address, wait_until, write_job
 
@@ -73,14 +74,16 @@ def sites(request, tmp_path_factory):
     recovery = {"patience": 900}
     shards = [(np.eye(2), np.ones(2))] * 2
     write_job(folder, shards, problem={"loss": "squared"}, network=network, recovery=recovery)
-    CertificateFolder(folder / "certs").issue([*network["names"], "Lima"], days=1)
+    CertificateFolder(folder / "certs").issue(
+        holders_called([*network["names"], "Lima"], ["Ana"]), days=1
+    )
     ours, theirs = Authority.read(folder / "certs/authority"), Authority.new()
     now, day = datetime.now(UTC), timedelta(days=1)
-    foreign = theirs.issue("Paris", now + day)
+    foreign = theirs.issue(Holder(Role.AGENT, "Paris"), now + day)
     write_private(folder / "foreign", foreign)
     write_private(folder / "mixed", foreign | {"ca.crt": ours.files()["ca.crt"]})
-    write_private(folder / "old", ours.issue("Paris", now - day))
-    write_private(folder / "old-hub", ours.issue(None, now - day))
+    write_private(folder / "old", ours.issue(Holder(Role.AGENT, "Paris"), now - day))
+    write_private(folder / "old-hub", ours.issue(COORDINATOR, now - day))
     with ExitStack() as stack:
         hosts = None
         if request.param == "containers":
@@ -141,6 +144,7 @@ AGENT = "agent --data agent-0.npz --coordinator"
         (f"{AGENT} 0.0.0.0:0", "not a loopback address"),
         (f"{AGENT} 127.0.0.1:0 --certs absent", "Cannot read absent/ca.crt"),
         ("coordinator job.toml --certs certs/agents/Paris", "of the agent 'Paris'"),
+        (f"{AGENT} 127.0.0.1:0 --certs certs/analysts/Ana", "of the analyst 'Ana'"),
         ("coordinator job.toml --certs old-hub", "expired on"),
     ],
 )

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from peeropt.deploy.certificate_folder import CertificateFolder
+from peeropt.deploy.certificate_folder import CertificateFolder, holders_called
 from peeropt.terminal import logs
 from tests.support.containers import guide_section
 from tests.support.deployments import invoke
@@ -61,7 +61,7 @@ def test_named_agents_find_each_other_in_any_order_with_one_way_of_dialling(tmp_
     names, address = ["Oslo", "New York", "Lima"], free_address()
     network = {"edges": [names[:2], names[1:]]}
     write_job(tmp_path, make_shards()[:3], problem={"loss": "squared"}, network=network)
-    CertificateFolder(tmp_path / "certs").issue(names, days=1)
+    CertificateFolder(tmp_path / "certs").issue(holders_called(names), days=1)
 
     def agent(rank, *flags):
         env = {"PEEROPT_COORDINATOR": address, "PEEROPT_CERTS": f"certs/agents/{names[rank]}"}

@@ -9,6 +9,7 @@ from random import Random
 
 from peeropt.faults.simulated.clock import Host, later
 from peeropt_proto.address import Address
+from peeropt_proto.tls.holder import Holder
 from peeropt_proto.transport import Broken, Handler, Route, Stream
 from peeropt_proto.v1.peer_pb2 import Frame
 
@@ -20,10 +21,12 @@ _CONNECT_SECONDS = 5.0
 _ECHO_MEMORY = 50  # frames of each link
 
 
-class _End:
+class _End(Stream):
     """One end of a stream, and what is on its way to it. None marks the stream's end."""
 
     other: "_End"
+    host: str = ""
+    holder: Holder | None = None
 
     def __init__(self, wires: "MemoryNetwork", owner: Host, host: str) -> None:
         self._wires, self.owner, self.host = wires, owner, host
@@ -33,9 +36,6 @@ class _End:
         self.handler: asyncio.Task[None] | None = None
         self._arrived: deque[bytes] = deque()
         self._wake = asyncio.Event()
-
-    def is_from(self, name: str) -> bool:
-        return True
 
     async def read(self) -> bytes:
         while not self._arrived:

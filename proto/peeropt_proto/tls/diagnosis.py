@@ -9,8 +9,8 @@ import socket
 import ssl
 
 from peeropt_proto.address import Address
-from peeropt_proto.certificate_names import host_name, title
-from peeropt_proto.trust import CERTIFICATE, KEY, Credentials
+from peeropt_proto.tls.credentials import CERTIFICATE, KEY, Credentials
+from peeropt_proto.tls.holder import Holder
 
 _SECONDS = 3.0
 # By OpenSSL's X509_V_ERR_* numbers.
@@ -22,7 +22,7 @@ _FAULTS = {
 _FOREIGN = "its certificate is from another CA. Give both ends certificates from the same one."
 
 
-def diagnose(address: Address, name: str | None, own: Credentials | None) -> str | None:
+def diagnose(address: Address, wanted: Holder, own: Credentials | None) -> str | None:
     """None if trust is not the cause. It blocks, and sends nothing but a handshake."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.set_alpn_protocols(["h2"])
@@ -32,13 +32,13 @@ def diagnose(address: Address, name: str | None, own: Credentials | None) -> str
         else:
             context.load_verify_locations(cadata=own.authority.decode("ascii", "ignore"))
             context.load_cert_chain(own.folder / CERTIFICATE, own.folder / KEY)
-        _shake_hands(context, address, name)
+        _shake_hands(context, address, wanted)
     except ssl.SSLCertVerificationError as error:
         # Under TLS 1.3, gRPC cannot read the alert that OpenSSL has just sent.
         context.maximum_version = ssl.TLSVersion.TLSv1_2
         with contextlib.suppress(OSError):
-            _shake_hands(context, address, name)
-        return _FAULTS.get(error.verify_code, _FOREIGN).format(wanted=title(name))
+            _shake_hands(context, address, wanted)
+        return _FAULTS.get(error.verify_code, _FOREIGN).format(wanted=wanted)
     except ssl.SSLError as error:
         if own is not None and error.reason == "WRONG_VERSION_NUMBER":
             return "it has no certificate and does not speak TLS. Start it with --certs."
@@ -52,6 +52,6 @@ def diagnose(address: Address, name: str | None, own: Credentials | None) -> str
     return flaw and f"it refuses this end's certificate. {flaw}"
 
 
-def _shake_hands(context: ssl.SSLContext, address: Address, name: str | None) -> None:
+def _shake_hands(context: ssl.SSLContext, address: Address, wanted: Holder) -> None:
     with socket.create_connection(address, _SECONDS) as connection:
-        context.wrap_socket(connection, server_hostname=host_name(name)).close()
+        context.wrap_socket(connection, server_hostname=wanted.host_name).close()
