@@ -10,7 +10,7 @@ SLOW := slow or docker or browser or real_data
 # Tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-slow lint stubs check-stubs benchmark floors
+.PHONY: install demo test test-slow lint docs stubs check-stubs benchmark floors
 
 install: $(VENV)/installed
 
@@ -38,6 +38,9 @@ lint: $(VENV)/developer
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python docs/write_commands.py
 
 stubs: install
 	$(PROTOC) --python_out=proto --pyi_out=proto

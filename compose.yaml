@@ -1,4 +1,4 @@
-# The demo: `docker compose up`. docs/deployment.md has the details.
+# The demo: `docker compose up`. docs/guides/compose.md has the details.
 #
 #   AGENTS=12 ALGORITHM=walkman docker compose up
 #   WATCH=0 docker compose up       at full speed, and without keeping the page up

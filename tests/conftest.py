@@ -29,7 +29,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def real_data():
-    """The folder of public data sets, which docs/development.md lists."""
+    """The folder of public data sets, which docs/guides/development.md lists."""
     folder = Path(os.environ.get("PEEROPT_DATA", ROOT.parent / "shared" / "data")).resolve()
     if not folder.is_dir():
         if os.environ.get("PEEROPT_NO_SKIPS"):

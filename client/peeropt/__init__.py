@@ -1,7 +1,7 @@
 """Fit one model to data that stays where it is.
 
 The names in `__all__`, with `Classifier` and `Regressor`, are the public interface, as far as
-docs/python.md and docs/extending.md describe them. Submodules are internal.
+docs/reference/python.md and docs/guides/extending.md describe them. Submodules are internal.
 """
 
 from importlib import import_module

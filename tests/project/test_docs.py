@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 import pytest
 
+from docs import write_commands
 from peeropt.cli.main import peeropt
 from peeropt.datasets import FOLDER
 from peeropt_core.algorithms import ALGORITHMS
@@ -22,14 +23,18 @@ from peeropt_core.job.problem_spec import ProblemSpec
 from peeropt_core.job.spec import StopSpec, parse_job
 from tests.conftest import ROOT
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {
+    str(path.relative_to(ROOT)): path
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
 TEXT = {name: path.read_text() for name, path in PAGES.items()}
+REFERENCE = "".join(text + "## \n" for page, text in TEXT.items() if "/reference/" in page)
 SECTIONS = {
     DataSpec: "data.md",
     ProblemSpec: "problems.md",
     NetworkSpec: "networks.md",
-    StopSpec: "reference.md",
-    Recovery: "faults.md",
+    StopSpec: "job.md",
+    Recovery: "job.md",
     Fault: "injection.md",
 }
 
@@ -64,7 +69,7 @@ def run(tmp_path):
 
 
 def commands_in(page):
-    """The container tests follow deployment.md's guides, which need Docker or other hosts."""
+    """The container tests follow the guides that need Docker or other hosts."""
     lines = [
         line for block in blocks(page, "sh") if "# on " not in block for line in block.split("\n")
     ]
@@ -101,26 +106,22 @@ def test_every_command_flag_and_make_target_that_is_mentioned_exists(page):
         assert f"\n{target}:" in rules
 
 
-@pytest.mark.parametrize("name", peeropt.commands)
-def test_the_reference_has_exactly_a_commands_flags(name):
-    (section,) = re.findall(rf"^### `peeropt {name}\b(.*?)^##", TEXT["reference.md"], re.S | re.M)
-    assert set(re.findall(r"^\| `(--[a-z0-9-]+)", section, re.M)) == flags_of(
-        peeropt.commands[name]
-    )
+def test_the_page_of_commands_is_current():
+    assert TEXT["docs/reference/commands.md"] == write_commands.page(), "Run make docs."
 
 
 @pytest.mark.parametrize("section", SECTIONS)
 def test_every_job_key_has_a_row_on_a_page_that_the_reference_names(section):
     page = SECTIONS[section]
-    rows = " ".join(re.findall(r"^\| (.*?) \|", TEXT[page], re.M))
+    rows = " ".join(re.findall(r"^\| (.*?) \|", TEXT[f"docs/reference/{page}"], re.M))
     assert [key for key in section.__struct_encode_fields__ if f"`{key}`" not in rows] == []
-    assert page == "reference.md" or f"({page}" in TEXT["reference.md"]
+    assert page == "job.md" or f"({page}" in TEXT["docs/reference/job.md"]
 
 
 @pytest.mark.parametrize("name", ALGORITHMS.built_in)
 def test_every_algorithm_is_described_with_its_options(name):
-    own = re.search(rf"^## {name}\n(.*?)^## ", TEXT["algorithms.md"], re.S | re.M)
-    rows = re.findall(rf"^\|[^|\n]*(?:\| )?`{name}`.*", TEXT["rivals.md"] + TEXT["newton.md"], re.M)
+    own = re.search(rf"^## {name}\n(.*?)^## ", REFERENCE, re.S | re.M)
+    rows = re.findall(rf"^\|[^|\n]*(?:\| )?`{name}`.*", REFERENCE, re.M)
     text = own[1] if own else " ".join(rows).replace("as `extra`", "`step`")
     assert text
     assert [
@@ -138,8 +139,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
-def test_the_readme_lists_every_page():
-    assert [page for page in list(PAGES)[1:] if f"(docs/{page})" not in TEXT["README.md"]] == []
+def test_the_contents_list_every_page():
+    listed = {f"docs/{page}" for page in re.findall(r"\]\((.*?)\)", TEXT["docs/README.md"])}
+    assert PAGES.keys() - listed == {"README.md", "docs/README.md"}
 
 
 def test_help_imports_nothing_heavy(run):

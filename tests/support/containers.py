@@ -15,7 +15,6 @@ import pytest
 from tests.support.processes import PATIENCE, free_address
 
 ROOT = Path(__file__).parents[2]
-GUIDE = ROOT / "docs" / "deployment.md"
 ON_DOCKER = [
     pytest.mark.docker,
     pytest.mark.slow,
@@ -45,7 +44,8 @@ def inspect(container):
 
 
 def guide_section(title):
-    return re.search(rf"^#+ {title}\n(.*?)^##", GUIDE.read_text(), re.M | re.S)[1]
+    guides = "".join(path.read_text() + "##\n" for path in sorted(ROOT.glob("docs/guides/*.md")))
+    return re.search(rf"^#+ {title}\n(.*?)^##", guides, re.M | re.S)[1]
 
 
 def guide_blocks(title):

@@ -85,7 +85,7 @@ class Figures:
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Figures):
-    """A run's figures, history and model. docs/python.md lists the fields."""
+    """A run's figures, history and model. docs/reference/python.md lists the fields."""
 
     job: str = field(repr=False)  # TOML, with every default and derived value filled in
     history: tuple[SyncPoint, ...] = field(repr=False)
