@@ -13,7 +13,7 @@ from peeropt_core.errors import InputError
 from peeropt_core.graphs.place import Place
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
-from peeropt_core.losses import Squared
+from peeropt_core.losses import LOSSES
 from peeropt_core.problems.linear.local_prox import local_prox
 from peeropt_core.problems.linear.problem import LinearProblem
 
@@ -40,8 +40,10 @@ class ESDACD(Algorithm[State]):
     @classmethod
     def objection(cls, job: Job) -> str | None:
         spec = job.problem
-        strong = spec.loss == "squared" or (spec.convex and spec.l2 and not spec.has_intercept)
-        return super().objection(job) or (None if strong else _NEED)
+        if objection := super().objection(job):
+            return objection
+        ridged = spec.convex and spec.l2 and not spec.has_intercept
+        return None if ridged or LOSSES[spec.loss].quadratic else _NEED
 
     async def start(self, x: Vector) -> State:
         problem, place = self.problem, self.net.place
@@ -83,7 +85,7 @@ class ESDACD(Algorithm[State]):
 def _strong_convexity(problem: LinearProblem) -> float:
     A = problem.A
     ridge = problem.with_ridge(np.zeros(problem.size), np.ones(problem.size))
-    if type(problem.loss) is not Squared or A.width > _MAX_ORDER:
+    if not problem.loss.quadratic or A.width > _MAX_ORDER:
         return float(ridge.min())
     return float(np.linalg.eigvalsh(problem.weight * A.gram(np.ones(A.rows)) + np.diag(ridge))[0])
 

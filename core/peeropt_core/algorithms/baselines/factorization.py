@@ -18,6 +18,7 @@ from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import Count
 from peeropt_core.models.low_rank import Factors, compress
+from peeropt_core.losses import LOSSES
 from peeropt_core.problems.completion.problem import CompletionProblem
 
 
@@ -42,8 +43,10 @@ class Factorization(Algorithm[State]):
 
     @classmethod
     def objection(cls, job: Job) -> str | None:
-        ready = job.problem.loss == "squared" and "rank" in job.algorithm.options
-        return super().objection(job) or (None if ready else "the squared loss and algorithm.rank")
+        if objection := super().objection(job):
+            return objection
+        ready = LOSSES[job.problem.loss].quadratic and "rank" in job.algorithm.options
+        return None if ready else "the squared loss and algorithm.rank"
 
     async def start(self, x: Vector) -> State:
         problem, rank = self.problem, self.options.rank

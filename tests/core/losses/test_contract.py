@@ -4,6 +4,8 @@ from scipy import optimize, special
 
 from peeropt_core.data.spec import Task
 from peeropt_core.losses import LOSSES, Logistic, Loss, Multinomial, Squared
+from peeropt_core.losses.regression import Huber
+from peeropt_core.losses.tweedie import Gamma, Poisson
 
 H = 1e-5
 Z = np.linspace(-6, 6, 241)
@@ -18,7 +20,10 @@ def slope(function, z, y, direction=1.0):
     return (function(z + H * direction, y) - function(z - H * direction, y)) / (2 * H)
 
 
-@pytest.mark.parametrize("name", LOSSES.built_in)
+BOUNDED = [name for name in LOSSES.built_in if np.isfinite(LOSSES[name].smoothness)]
+
+
+@pytest.mark.parametrize("name", BOUNDED)
 def test_derivatives_match_finite_differences(name):
     loss = LOSSES[name](0.7)
     y = targets(loss)
@@ -53,10 +58,10 @@ def test_multinomial_keeps_its_precision_on_a_row_that_is_fitted_well():
     assert Multinomial().curvature(z, y)[0] * np.exp(50) == pytest.approx([2, 1, 1])
 
 
-@pytest.mark.parametrize("loss", [Squared(), Logistic()])
+@pytest.mark.parametrize("loss", [Squared(), Logistic(), Huber(0.5), Poisson(), Gamma()])
 @pytest.mark.parametrize(("z", "s"), [(-2.0, 1.0), (0.3, 0.5), (3.0, 0.05)])
 def test_the_dual_is_minus_the_conjugate_and_the_default_is_no_more(loss, z, s):
-    z, y, s = np.array([z]), np.ones(1), np.array([s])
+    z, y, s = np.array([z]), np.full(1, 2.5 if loss.task is Task.REGRESSION else 1.0), np.array([s])
     theta = s * loss.derivative(z, y)
     least = optimize.minimize_scalar(lambda u: (loss.value(np.array([u]), y) - theta * u)[0]).fun
     assert loss.dual(z, y, s)[0] == pytest.approx(least, abs=1e-9)

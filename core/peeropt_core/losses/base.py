@@ -1,0 +1,86 @@
+"""What a loss is: a function of one row's score z = a·w + b and its target y."""
+
+from abc import ABC, abstractmethod
+from enum import Enum
+from typing import ClassVar
+
+import numpy as np
+
+from peeropt_core.arrays import Vector
+from peeropt_core.data.spec import Task
+from peeropt_core.errors import InputError
+
+
+class Link(Enum):
+    """What a score is of the target's mean. It is stored with the model."""
+
+    IDENTITY = "identity"
+    LOG = "log"
+    LOGIT = "logit"  # the scores of classes are log-odds
+
+
+class TargetRange(Enum):
+    """The targets that a loss is defined on. The values complete "it needs targets that are …"."""
+
+    REAL = "numbers"
+    NONNEGATIVE = "zero or more"
+    POSITIVE = "above zero"
+
+    def excludes(self, y: Vector) -> int:
+        """How many of y lie outside."""
+        if self is TargetRange.REAL:
+            return 0
+        return int(np.count_nonzero(y <= 0 if self is TargetRange.POSITIVE else y < 0))
+
+
+class Loss(ABC):
+    """Every method maps arrays of scores and targets, each (rows,), to one value per row.
+
+    For two classes y is ±1. A loss that calls itself convex must never fall below its
+    `lower_bound`: the certificate rests on both.
+    """
+
+    task: ClassVar[Task] = Task.REGRESSION
+    convex: ClassVar[bool] = False
+    smoothness: float = 1.0  # a bound on the second derivative's size; inf if there is none
+    link: ClassVar[Link] = Link.IDENTITY
+    target_range: ClassVar[TargetRange] = TargetRange.REAL
+
+    quadratic: ClassVar[bool] = False  # whether it is ½(z − y)²
+    job_keys: ClassVar[tuple[str, ...]] = ("scale",)  # the keys of [problem] that shape it
+
+    def __init__(self, scale: float = 1.0) -> None:
+        self.scale = scale
+
+    @abstractmethod
+    def value(self, z: Vector, y: Vector) -> Vector: ...
+
+    @abstractmethod
+    def derivative(self, z: Vector, y: Vector) -> Vector: ...
+
+    def curvature(self, z: Vector, y: Vector) -> Vector:
+        """The second derivative. Optional: only Newton steps and standard errors need it."""
+        raise NotImplementedError
+
+    def lower_bound(self, y: Vector) -> Vector:
+        """What the loss of each row never falls below, whatever its score."""
+        return np.zeros(len(y))
+
+    def dual(self, z: Vector, y: Vector, s: Vector) -> Vector:
+        """A lower bound on −ℓ*(s·ℓ′(z)) for s in [0, 1]. This one holds as −ℓ* is concave."""
+        tangent = self.value(z, y) - z * self.derivative(z, y)
+        return s * tangent + (1.0 - s) * self.lower_bound(y)
+
+    @classmethod
+    def has_curvature(cls) -> bool:
+        return cls.curvature is not Loss.curvature
+
+    @classmethod
+    def check_targets(cls, y: Vector, source: str) -> None:
+        """Refuse targets outside the loss's range. `source` names where they come from."""
+        if outside := cls.target_range.excludes(y):
+            raise InputError(
+                f"The loss needs targets that are {cls.target_range.value}, but {source} has "
+                f"{outside:,} that {'is' if outside == 1 else 'are'} not. Correct the data, or "
+                "choose another loss."
+            )
