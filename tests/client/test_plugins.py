@@ -9,6 +9,7 @@ from peeropt.plugins import load_plugins
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.constraints import CONSTRAINTS
 from peeropt_core.losses import LOSSES
+from peeropt_core.registry import Registry
 from tests.conftest import ROOT
 from tests.support.deployments import invoke
 from tests.support.processes import peeropt, write_job
@@ -69,7 +70,34 @@ def test_code_known_only_to_the_caller_is_explained():
         package.solve(SHARDS, loss="huber")
 
 
-def test_a_built_in_name_cannot_be_taken():
+def test_a_plugin_shadows_a_name_that_the_first_release_lacked():
+    @package.register("poisson")
+    class Shifted(package.Loss):
+        convex = True
+
+        def value(self, z, y):
+            return 0.5 * (z - y - 100) ** 2
+
+        def derivative(self, z, y):
+            return z - y - 100
+
+    X, y = pooled(SHARDS)
+    result = package.solve(SHARDS, loss="poisson", simulate=True)
+    assert result.predict(X).mean() == pytest.approx(y.mean() + 100, abs=1e-2)
+
+
+def test_an_installed_entry_point_shadows_it_too(tmp_path, monkeypatch):
+    (tmp_path / "mine-1.dist-info").mkdir()
+    (tmp_path / "mine-1.dist-info/METADATA").write_text("Name: mine\nVersion: 1\n")
+    points = "[peeropt.losses]\nhuber = math:pi\nsquared = math:e"
+    (tmp_path / "mine-1.dist-info/entry_points.txt").write_text(points)
+    monkeypatch.syspath_prepend(tmp_path)
+    losses = Registry("loss", "peeropt.losses", {"squared": 1, "huber": 2, "gamma": 3})
+    assert [losses[name] for name in losses.names()] == [1, np.pi, 3]
+    assert [losses.is_shadowed(name) for name in losses.names()] == [False, True, False]
+
+
+def test_a_name_of_the_first_release_cannot_be_taken():
     with pytest.raises(package.InputError, match="built in"):
         package.register("squared")(LOSSES["logistic"])
 
@@ -98,5 +126,5 @@ def test_agents_find_a_module_wherever_the_caller_did(tmp_path, monkeypatch):
 def test_commands_that_only_read_a_job_take_its_plugin(words, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     job = PLUGIN.with_name("job.toml")
-    assert "Unknown loss" in invoke(*words, job, status=2)
+    assert "Unknown constraint" in invoke(*words, job, status=2)
     assert "agent-0" in invoke(*words, job, "--plugin", PLUGIN)

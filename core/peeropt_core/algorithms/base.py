@@ -26,6 +26,7 @@ class Algorithm(ABC, Generic[State]):
 
     Options: ClassVar[type[Section]] = Section  # the keys of [algorithm]
     needs: ClassVar[tuple[Need, ...]] = ()
+    needs_smoothness: ClassVar[bool] = True  # False for a method that searches for its step
     needs_edges: ClassVar[bool] = False  # whether `net.place.edges` lists the whole graph
 
     # Defaults of [stop]. A sync point costs about as much as three rounds of gossip.
@@ -47,6 +48,8 @@ class Algorithm(ABC, Generic[State]):
     @classmethod
     def objection(cls, job: Job) -> str | None:
         """Why it cannot run this job, completing "it needs …"; None if it can."""
+        if cls.needs_smoothness and not job.problem.kind.has_smoothness(job.problem):
+            return "a loss whose second derivative is bounded"
         return next((need.value for need in cls.needs if need not in job.problem.offers), None)
 
     @abstractmethod

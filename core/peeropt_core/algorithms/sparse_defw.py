@@ -43,7 +43,7 @@ class SparseDeFW(FrankWolfe[State]):
     def objection(cls, job: Job) -> str | None:
         if job.problem.constraint != "l1-ball" or job.problem.l1:
             return "the l1-ball constraint and no l1 penalty"
-        return None
+        return super().objection(job)
 
     async def start(self, x: Vector) -> State:
         self.choose_decay()

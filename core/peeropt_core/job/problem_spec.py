@@ -8,7 +8,7 @@ from peeropt_core.constraints import CONSTRAINTS
 from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
 from peeropt_core.job_section import NonNegative, Positive, Section
-from peeropt_core.losses import LOSSES
+from peeropt_core.losses import LOSSES, Loss
 from peeropt_core.registry import Registry
 
 
@@ -32,14 +32,26 @@ class ProblemSpec(Section, frozen=True):
     constraint: str | None = None
     radius: Positive | None = None
     scale: Positive | None = None
+    power: float | None = None
 
     def __post_init__(self) -> None:
-        if self.scale is not None and self.loss in {*LOSSES.built_in} - {"negated-gaussian"}:
-            raise InputError(f"The {self.loss} loss has no scale. Remove problem.scale.")
+        shaping = LOSSES[self.loss].job_keys if self.loss in LOSSES.built_in else Loss.job_keys
+        for key in ("scale", "power"):
+            if getattr(self, key) is not None and key not in shaping:
+                raise InputError(f"The {self.loss} loss has no {key}. Remove problem.{key}.")
+        if self.power is not None and not 1 < self.power < 2:
+            raise InputError(
+                f"problem.power must lie between 1 and 2, not at {self.power:g}. The powers 0, 1 "
+                "and 2 are the squared, poisson and gamma losses."
+            )
         self.kind.check(self)
 
+    def make_loss(self) -> Loss:
+        shape = {} if self.power is None else {"power": self.power}
+        return LOSSES[self.loss](self.scale or 1.0, **shape)
+
     def check_classes(self, classes: int) -> None:
-        if classes > 2 and self.loss != "logistic":
+        if classes > 2 and not LOSSES[self.loss].multiclass:
             raise InputError(
                 f"The {self.loss} loss fits two classes, but the labels have {classes}. "
                 "Use logistic."
@@ -92,6 +104,10 @@ class ProblemKind(ABC):
 
     def convex(self, spec: ProblemSpec) -> bool:
         return LOSSES[spec.loss].convex
+
+    def has_smoothness(self, spec: ProblemSpec) -> bool:
+        """Whether the gradient has a Lipschitz constant, from which a fixed step can be derived."""
+        return True
 
     def default_intercept(self, spec: ProblemSpec) -> bool:
         return False

@@ -47,6 +47,7 @@ class Loss(ABC):
     target_range: ClassVar[TargetRange] = TargetRange.REAL
 
     quadratic: ClassVar[bool] = False  # whether it is ½(z − y)²
+    multiclass: ClassVar[bool] = False  # whether the multinomial loss extends it to more classes
     job_keys: ClassVar[tuple[str, ...]] = ("scale",)  # the keys of [problem] that shape it
 
     def __init__(self, scale: float = 1.0) -> None:

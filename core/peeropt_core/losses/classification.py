@@ -25,6 +25,7 @@ class Logistic(Family):
     task = Task.CLASSIFICATION
     smoothness = 0.25
     link = Link.LOGIT
+    multiclass = True
     ratio = "odds ratio"
 
     def value(self, z: Vector, y: Vector) -> Vector:

@@ -46,6 +46,11 @@ class Tweedie(Family):
         super().__init__(scale)
         self.power = power or self.power
 
+    @staticmethod
+    def of_power(power: float) -> "Tweedie":
+        """The family of any power from 1 to 2, with both ends."""
+        return {1.0: Poisson, 2.0: Gamma}.get(power, Tweedie)(power=power)
+
     def value(self, z: Vector, y: Vector) -> Vector:
         # In terms of ln(μ/y), since the textbook's three terms cancel where y is large.
         p, r = self.power, z - _log(y)

@@ -1,6 +1,6 @@
 """A fitted model: its file, and its predictions for new rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,10 +17,12 @@ from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
+from peeropt_core.losses import Link
 from peeropt_core.models.low_rank import Factors
+from peeropt_core.models.response import Response
 from peeropt_core.models.test_metrics import class_metrics, log_probabilities, value_metrics
 
-FORMAT = 1
+FORMAT = 2
 _KEY = "model"
 # Beyond this many, the names of numbered features would outweigh the coefficients.
 _MAX_NUMBERED_NAMES = 100_000
@@ -30,6 +32,7 @@ class _Description(msgspec.Struct, frozen=True):
     loss: str
     schema: Schema
     data: DataSpec
+    response: Response = Response()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class LinearModel:
     spec: DataSpec
     loss: str
     fill: Vector | None = None
+    response: Response = field(default_factory=Response)
 
     def decision(self, table: Table) -> Array:
         """z for every row; NaN for one that `missing = "drop"` leaves out."""
@@ -58,10 +62,10 @@ class LinearModel:
         return np.asarray(X @ self.coef.T + self.intercept)
 
     def predict(self, table: Table) -> Array:
-        """Values, or labels as the data has them. A row that is left out gets NaN or ""."""
+        """Means, or labels as the data has them. A row that is left out gets NaN or ""."""
         z, classes = self.decision(table), self.schema.classes
         if not classes:
-            return z
+            return self.response.mean(z)
         labels, blank = np.array(classes), np.array([""])
         if all_numbers(classes):
             labels, blank = labels.astype(np.float64), np.array([np.nan])
@@ -72,7 +76,7 @@ class LinearModel:
 
     def probabilities(self, table: Table) -> Array:
         """One column per class, in the order of `schema.classes`."""
-        if self.loss != "logistic":
+        if self.response.link is not Link.LOGIT:
             raise InputError(f"Only the logistic loss gives probabilities, not {self.loss}.")
         return np.asarray(np.exp(log_probabilities(self.decision(table))))
 
@@ -85,13 +89,14 @@ class LinearModel:
         y = targets(table, self.schema)
         scored = _scored(table, z, y)
         if not self.schema.classes:
-            return value_metrics(z[scored], y[scored])
+            return self.response.metrics(z[scored], y[scored], table.source)
         if (y[scored] < 0).all():
             raise InputError(
                 f"No label in {table.source} is one of the model's classes "
                 f"({', '.join(self.schema.classes[:10])}). Spell them as the training data does."
             )
-        return class_metrics(z[scored], y[scored].astype(np.int64), self.loss == "logistic")
+        probabilistic = self.response.link is Link.LOGIT
+        return class_metrics(z[scored], y[scored].astype(np.int64), probabilistic)
 
     def to_bytes(self) -> bytes:
         arrays = {
@@ -103,7 +108,7 @@ class LinearModel:
             arrays["feature_names"] = np.array(self.schema.feature_names(), dtype=str)
         if self.fill is not None:
             arrays["fill"] = self.fill
-        return _pack(self, arrays)
+        return _pack(self, arrays, self.response)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +152,7 @@ class MatrixModel:
             "row_ids": np.array(self.schema.ids[0], dtype=str),
             "column_ids": np.array(self.schema.ids[1], dtype=str),
         }
-        return _pack(self, arrays)
+        return _pack(self, arrays, Response())
 
 
 Model: TypeAlias = LinearModel | MatrixModel
@@ -171,7 +176,8 @@ def model_from_bytes(data: bytes, source: str = "The model") -> Model:
     outputs = (len(schema.classes),) if len(schema.classes) > 2 else ()
     coef, intercept = array("coef", *outputs, schema.features), array("intercept", *outputs)
     fill = array("fill", schema.features) if "fill" in arrays else None
-    return LinearModel(coef, intercept, *common, fill)
+    response = about.response if arrays["format"] > 1 else Response.of_format_1(about.loss)
+    return LinearModel(coef, intercept, *common, fill, response)
 
 
 def read_rows(path: Path, model: Model) -> Table:
@@ -184,14 +190,14 @@ def rows_from(X: Any, model: Model, y: Any = None) -> Table:
     return new_rows_from(X, y, model.schema, model.spec, "the data")
 
 
-def _pack(model: Model, arrays: dict[str, Array]) -> bytes:
+def _pack(model: Model, arrays: dict[str, Array], response: Response) -> bytes:
     # A model is passed on, so it keeps no paths, and nothing of how its training rows were divided.
     plain = DataSpec()
     spec = msgspec.structs.replace(
         model.spec.without_paths(), format=None, partition=plain.partition,
         concentration=plain.concentration,
     )  # fmt: skip
-    return pack(arrays, FORMAT, _KEY, _Description(model.loss, model.schema, spec))
+    return pack(arrays, FORMAT, _KEY, _Description(model.loss, model.schema, spec, response))
 
 
 def _left_out(z: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from peeropt_core.arrays import Array, Indices, Vector
+from peeropt_core.losses import Family
 
 
 def value_metrics(predicted: Vector, y: Vector) -> dict[str, float]:
@@ -12,6 +13,16 @@ def value_metrics(predicted: Vector, y: Vector) -> dict[str, float]:
     if np.ptp(y) > 0:
         metrics["r2"] = 1 - mse / float(np.var(y))
     return metrics | {"rows": len(y)}
+
+
+def deviance_metrics(family: Family, z: Vector, y: Vector) -> dict[str, float]:
+    """`d2` is the share of the deviance about the mean that is explained, as r2 is of squares."""
+    metrics = {"mean_deviance": 2.0 * float(family.value(z, y).mean())}
+    if np.ptp(y) > 0:
+        sums = (float(terms.sum()) for terms in family.intercept_terms(np.zeros_like(y), y))
+        null = 2.0 * float(family.value(np.full_like(y, family.intercept_from(*sums)), y).mean())
+        metrics["d2"] = 1.0 - metrics["mean_deviance"] / null
+    return metrics
 
 
 def class_metrics(z: Array, y: Indices, probabilistic: bool) -> dict[str, float]:

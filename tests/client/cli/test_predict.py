@@ -10,7 +10,9 @@ from peeropt.cli.commands.predict import command
 from peeropt.datasets import FOLDER
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.errors import InputError
+from peeropt_core.losses import Link
 from peeropt_core.models.fitted import LinearModel
+from peeropt_core.models.response import Response
 from tests.support.tables import load, write
 
 
@@ -28,7 +30,7 @@ def predict(capsys):
 def save(folder, training, coef=(1.0,), intercept=0.0, **keys):
     schema, _ = load(folder, training, **keys)
     weights = np.array(coef), np.array(intercept)
-    model = LinearModel(*weights, schema, DataSpec(**keys), "logistic", None)
+    model = LinearModel(*weights, schema, DataSpec(**keys), "logistic", None, Response(Link.LOGIT))
     return write(folder, model.to_bytes(), "model.npz")
 
 

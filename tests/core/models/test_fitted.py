@@ -13,6 +13,7 @@ from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.errors import InputError
+from peeropt_core.losses import Link
 from peeropt_core.models.fitted import (
     LinearModel,
     MatrixModel,
@@ -20,6 +21,7 @@ from peeropt_core.models.fitted import (
     read_rows,
     rows_from,
 )
+from peeropt_core.models.response import Response
 from tests.support.tables import agreed, load, write
 
 FIXTURES = Path(__file__).parents[2] / "fixtures/formats"
@@ -48,7 +50,7 @@ def test_a_classifier_predicts_and_scores_as_scikit_learn_does(labels):
     table = table_from(X, np.array(labels)[codes], task=task)
     schema, _ = agreed([table], DataSpec(), task)
     weights = peer.coef_.squeeze(), peer.intercept_.squeeze()
-    model = saved(LinearModel(*weights, schema, DataSpec(), "logistic", None))
+    model = saved(LinearModel(*weights, schema, DataSpec(), "logistic", None, Response(Link.LOGIT)))
 
     assert_array_equal(model.predict(table), np.array(labels)[peer.predict(X)])
     assert model.predict(table).dtype == np.array(labels).dtype
@@ -175,7 +177,7 @@ def test_the_file_opens_with_numpy_alone_and_holds_no_path(tmp_path):
     assert (arrays["coef"].tolist(), arrays["intercept"], arrays["format"]) == (
         [1, 10, 100],
         0.5,
-        1,
+        2,
     )
 
 
@@ -198,7 +200,7 @@ def test_models_of_format_1_still_open(tmp_path, name, content, expected):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "format 2.*Upgrade"),
+        ({"format": 3}, "format 3.*Upgrade"),
         ({"coef": np.ones(2)}, "damaged"),
         ({"format": "x"}, "not a"),
     ],

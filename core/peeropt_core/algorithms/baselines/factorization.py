@@ -17,8 +17,8 @@ from peeropt_core.errors import Diverged, InputError
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import Count
-from peeropt_core.models.low_rank import Factors, compress
 from peeropt_core.losses import LOSSES
+from peeropt_core.models.low_rank import Factors, compress
 from peeropt_core.problems.completion.problem import CompletionProblem
 
 

@@ -36,6 +36,7 @@ class Newton(Algorithm[State]):
     problem: LinearProblem
 
     needs = (Need.HESSIAN,)
+    needs_smoothness = False
     tolerance = 1e-8
     max_iterations = 100
     check_every = 1

@@ -3,7 +3,7 @@
 from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
 from peeropt_core.job.problem_spec import Need, ProblemKind, ProblemSpec, check_loss
-from peeropt_core.losses import LOSSES
+from peeropt_core.losses import LOSSES, Link
 
 
 class CompletionKind(ProblemKind):
@@ -12,8 +12,11 @@ class CompletionKind(ProblemKind):
 
     def check(self, spec: ProblemSpec) -> None:
         check_loss(spec.loss)
-        if LOSSES[spec.loss].task is not Task.REGRESSION:
-            raise InputError(f"Ratings take the squared or negated-gaussian loss, not {spec.loss}.")
+        loss = LOSSES[spec.loss]
+        if loss.task is not Task.REGRESSION or loss.link is not Link.IDENTITY:
+            raise InputError(
+                f"Ratings take the squared, huber or negated-gaussian loss, not {spec.loss}."
+            )
         if spec.l1 or spec.l2:
             raise InputError("The trace ball takes no l1 or l2 penalty. Lower the radius instead.")
         if spec.radius is None:

@@ -1,5 +1,7 @@
 """Which keys a linear model takes, and what it then offers an algorithm."""
 
+import math
+
 from peeropt_core.constraints import CONSTRAINTS, Nonnegative
 from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
@@ -50,6 +52,9 @@ class LinearKind(ProblemKind):
     def task(self, loss: str) -> Task:
         check_loss(loss)
         return super().task(loss)
+
+    def has_smoothness(self, spec: ProblemSpec) -> bool:
+        return spec.make_loss().smoothness < math.inf
 
     def default_intercept(self, spec: ProblemSpec) -> bool:
         return spec.constraint is None

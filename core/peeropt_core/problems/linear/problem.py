@@ -10,8 +10,9 @@ from peeropt_core.constraints import CONSTRAINTS, Constraint, between, soft_thre
 from peeropt_core.data.design_matrix import Examples, encode
 from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
-from peeropt_core.losses import LOSSES, Loss, Multinomial, Squared
+from peeropt_core.losses import Loss, Multinomial
 from peeropt_core.models.fitted import LinearModel
+from peeropt_core.models.response import Response
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import Assessment, Problem, Site
 from peeropt_core.problems.feature_matrix import Features
@@ -42,7 +43,7 @@ class LinearProblem(Problem):
         self.site = site
         self.loss, self.y = _loss_and_targets(site, y)
         self.convex = self.loss.convex
-        self.quadratic = type(self.loss) is Squared
+        self.quadratic = self.loss.quadratic
         self.kept_hessian: Vector | None = None
         self.intercept = spec.has_intercept
         self.outputs = self.y.shape[1] if self.y.ndim == 2 else 1
@@ -184,13 +185,15 @@ class LinearProblem(Problem):
             coef = coef / self._units[1]
             intercept = intercept - coef @ self._units[0]
         coef, intercept = np.array(coef, order="C"), np.array(intercept)
-        return LinearModel(coef, intercept, schema, job.data, job.problem.loss, self._fill), point
+        parts = coef, intercept, schema, job.data, job.problem.loss, self._fill
+        return LinearModel(*parts, Response.of(self.loss)), point
 
 
 def _loss_and_targets(site: Site, y: Vector) -> tuple[Loss, Vector]:
     spec, classes = site.job.problem, len(site.schema.classes)
-    loss = LOSSES[spec.loss](spec.scale or 1.0)
+    loss = spec.make_loss()
     if loss.task is not Task.CLASSIFICATION:
+        loss.check_targets(y, site.table.source)
         return loss, y
     if classes == 2:
         return loss, 2.0 * y - 1.0

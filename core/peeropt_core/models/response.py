@@ -1,0 +1,39 @@
+"""What a model's scores mean. It is stored, so a model needs no code of its loss."""
+
+from typing import Annotated, Self
+
+import msgspec
+import numpy as np
+
+from peeropt_core.arrays import Vector
+from peeropt_core.losses import Link, Loss
+from peeropt_core.losses.tweedie import Tweedie
+from peeropt_core.models.test_metrics import deviance_metrics, value_metrics
+
+
+class Response(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The link, and for the Tweedie families the power of the mean that the variance is."""
+
+    link: Link = Link.IDENTITY
+    power: Annotated[float, msgspec.Meta(ge=1, le=2)] | None = None
+
+    @classmethod
+    def of(cls, loss: Loss) -> Self:
+        return cls(loss.link, loss.power if isinstance(loss, Tweedie) else None)
+
+    @classmethod
+    def of_format_1(cls, loss: str) -> Self:
+        """That format stored no link. A `poisson` in it is a user's own, and predicts scores."""
+        return cls(Link.LOGIT if loss == "logistic" else Link.IDENTITY)
+
+    def mean(self, z: Vector) -> Vector:
+        with np.errstate(over="ignore"):
+            return np.exp(z) if self.link is Link.LOG else z
+
+    def metrics(self, z: Vector, y: Vector, source: str) -> dict[str, float]:
+        """Of a numeric target, whose rows come from `source`."""
+        if self.power is None:
+            return value_metrics(self.mean(z), y)
+        family = Tweedie.of_power(self.power)
+        family.check_targets(y, source)
+        return deviance_metrics(family, z, y) | value_metrics(self.mean(z), y)
