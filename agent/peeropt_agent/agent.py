@@ -8,16 +8,14 @@ from functools import partial
 
 import msgspec
 
-from peeropt_agent.checkpoints import Checkpoints, Owner
+from peeropt_agent.admission import admit
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_agent.coordinator_client import CoordinatorClient
 from peeropt_agent.epoch_run import CheckpointLost, EpochRun, RunContext
+from peeropt_agent.last_message import last_message
 from peeropt_agent.worker_thread import Worker
-from peeropt_core.algorithms.selection import settle
 from peeropt_core.atomic_files import store
-from peeropt_core.data.schema import summarize
-from peeropt_core.errors import InputError, PeeroptError, RunError
-from peeropt_core.job.spec import parse_job
+from peeropt_core.errors import InputError, RunError
 from peeropt_core.run_records import FINAL, Ending
 from peeropt_proto.address import Address
 from peeropt_proto.codec import Refused
@@ -28,7 +26,6 @@ from peeropt_proto.transport import (
     Broken,
     Route,
     Stream,
-    check_words,
     read_first,
     version_mismatch,
 )
@@ -56,32 +53,35 @@ class Agent:
         self._address = ""
         self._context: RunContext | None = None
         self.epoch_run: EpochRun | None = None
+        self._could_not_begin = False
         self._working: asyncio.Task[None] | None = None
-        self._shift_began = asyncio.Condition()
+        self._epoch_began = asyncio.Condition()
         # Once set: have the next sync point saved, tell the coordinator, and end as "stopped".
         self.leave = asyncio.Event()
         self._end: asyncio.Future[Ending] = asyncio.get_running_loop().create_future()
 
     async def run(self) -> Ending:
+        """Listen for neighbours, and work on the coordinator's job."""
         config = self.config
         Address.parse(config.coordinator)
+        async with self._env.transport.serve(
+            config.listen, {Route.LINK: self.accept_link}
+        ) as bound:
+            self._env.on_listening(bound)
+            log.info("%s listens on %s.", config.name, bound)
+            return await self.work(config.advertised(bound))
+
+    async def work(self, address: str) -> Ending:
+        """As `run`, for a caller that passes the links that reach `address` to `accept_link`."""
+        self._address = address
         with closing(self._disk):
             self._token = await self._disk.run(self._own_token)
-            handlers = {Route.LINK: self._link}
-            async with self._env.transport.serve(config.listen, handlers) as bound:
-                host, port = Address.parse(config.advertise or bound)
-                self._address = str(Address(host, port or Address.parse(bound).port))
-                self._env.on_listening(bound)
-                log.info("%s listens on %s.", config.name, bound)
-                try:
-                    ending: Ending = await first_completed(
-                        self._coordinator.maintain(),
-                        self._outcome(),
-                        self._depart(),
-                        self._despair(),
-                    )
-                finally:
-                    await self._halt()
+            try:
+                ending: Ending = await first_completed(
+                    self._coordinator.maintain(), self._outcome(), self._depart(), self._despair()
+                )
+            finally:
+                await self._halt()
             if self._context and ending.status in FINAL:
                 with contextlib.suppress(OSError):
                     await self._disk.run(self._context.checkpoints.prune)
@@ -108,6 +108,19 @@ class Agent:
         )
 
     async def _obey(self, message: pb.FromCoordinator) -> None:
+        if self._end.done():
+            return
+        try:
+            await self._carry_out(message)
+        except Exception as error:
+            self._could_not_begin = True
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        if not self._end.done():
+            self._end.set_exception(error)
+
+    async def _carry_out(self, message: pb.FromCoordinator) -> None:
         kind = message.WhichOneof("kind")
         if kind == "welcome":
             await self._on_welcome(message.welcome)
@@ -132,8 +145,8 @@ class Agent:
                 self._coordinator.tell,
             )
             self._working = asyncio.create_task(self._work(self.epoch_run))
-            async with self._shift_began:
-                self._shift_began.notify_all()
+            async with self._epoch_began:
+                self._epoch_began.notify_all()
         elif kind == "stop":
             self._context.stopping = True
         elif kind == "end" and not self._end.done():
@@ -143,7 +156,9 @@ class Agent:
         if self._context is None or self._context.welcome != welcome:
             was_working = self.epoch_run is not None
             await self._halt()
-            self._context = await self._disk.run(partial(self._take_post, welcome))
+            self._context = await self._disk.run(
+                partial(admit, self.config, self._env.folder, welcome)
+            )
             rows = self._context.table.rows
             log.info(
                 "%s has joined as rank %d, with %d rows.", self.config.name, welcome.rank, rows
@@ -151,19 +166,13 @@ class Agent:
             if was_working:  # as its hello said, so it must say hello again
                 self._coordinator.hang_up()
                 return
-        self._coordinator.tell(pb.FromAgent(ready=pb.Ready(summary_json=self._context.summary)))
+        context = self._context
+        ready = pb.Ready(
+            summary_json=context.summary, rank=welcome.rank, wants_masks=context.wants_masks
+        )
+        self._coordinator.tell(pb.FromAgent(ready=ready))
         for message in self.epoch_run.recap() if self.epoch_run else ():
             self._coordinator.tell(message)
-
-    def _take_post(self, welcome: pb.Welcome) -> RunContext:
-        job = settle(parse_job(msgspec.json.decode(welcome.job_json)))
-        table = self.config.load(job, welcome.rank, welcome.agents)
-        summary = msgspec.json.encode(summarize(table, job.data, job.problem.task))
-        check_words(summary, table.source)
-        owner = Owner(welcome.run, welcome.rank, job.digest(), table.digest())
-        checkpoints = Checkpoints(self._env.folder, owner)
-        checkpoints.inventory()  # refuses foreign ones before the others are disturbed
-        return RunContext(welcome, job, table, summary, checkpoints)
 
     async def _halt(self) -> None:
         working, self._working, self.epoch_run = self._working, None, None
@@ -178,20 +187,15 @@ class Agent:
             self.epoch_run = None
             self._coordinator.hang_up()  # coming back idle makes the coordinator muster again
         except Exception as error:
-            if not self._end.done():
-                self._end.set_exception(error)
+            self._fail(error)
 
     async def _outcome(self) -> Ending:
         try:
             return await self._end
-        except InputError:
-            # The message may quote a cell, so it stays in this agent's own log.
-            failed = pb.Failed(reason="it cannot use its data; see its log", bad_input=True)
-            await self._coordinator.tell_last(pb.FromAgent(failed=failed))
-            raise
         except Exception as error:
-            reason = str(error) if isinstance(error, PeeroptError) else type(error).__name__
-            await self._coordinator.tell_last(pb.FromAgent(failed=pb.Failed(reason=reason)))
+            # A one-job agent's operator can mend the cause and start it again, so the run waits.
+            may_return = self._could_not_begin and not self.config.standing
+            await self._coordinator.tell_last(last_message(error, may_return=may_return))
             raise
 
     async def _depart(self) -> Ending:
@@ -224,27 +228,27 @@ class Agent:
                     "Check the address, and that it runs."
                 )
 
-    async def _link(self, stream: Stream) -> None:
+    async def accept_link(self, stream: Stream) -> None:
         with contextlib.suppress(Broken):
             try:
                 first = await read_first(stream, Frame)
                 if reason := version_mismatch(first.greeting.version, "The dialling agent"):
                     raise Refused(reason)
-                epoch_run = await self._shift_for(first)
+                epoch_run = await self._epoch_run_for(first)
                 await epoch_run.mesh.accept(stream, first)
             except Refused as error:
                 log.warning("Refused a link from %s: %s.", stream.host, str(error).rstrip("."))
                 refusal = Greeting(version=VERSION, refusal=str(error))
                 await stream.write(Frame(greeting=refusal).SerializeToString())
 
-    async def _shift_for(self, first: Frame) -> EpochRun:
+    async def _epoch_run_for(self, first: Frame) -> EpochRun:
         """A neighbour may hear of an epoch, and dial, a moment before we do."""
         if self._context is None or first.run != self._context.welcome.run:
             raise Refused("it is not part of this run")
         try:
-            async with asyncio.timeout(GREETING_SECONDS / 4), self._shift_began:
+            async with asyncio.timeout(GREETING_SECONDS / 4), self._epoch_began:
                 while self.epoch_run is None or self.epoch_run.epoch < first.epoch:
-                    await self._shift_began.wait()
+                    await self._epoch_began.wait()
                 return self.epoch_run
         except TimeoutError:
             raise Broken from None

@@ -101,10 +101,16 @@ class Checkpoints:
         header = decode_versioned(archive["header"].tobytes(), _Header, FORMAT, where)
         remedy = "or give the agent an empty state folder"
         if header.owner.job != self._owner.job:
-            raise InputError(f"{where} belongs to another job. Run that job, {remedy}.")
+            raise InputError(
+                f"{where} belongs to another job. Run that job, {remedy}.",
+                "its state folder holds another job",
+            )
         # Under `--divide` another rank has other rows, so that alone is no sign of changed data.
         if header.owner.data != self._owner.data and header.owner.rank == self._owner.rank:
-            raise InputError(f"{where} was made from other data. Restore the data, {remedy}.")
+            raise InputError(
+                f"{where} was made from other data. Restore the data, {remedy}.",
+                "its data has changed since its last checkpoint",
+            )
         if header.owner != self._owner or header.key != key:
             # The same job, under a coordinator that has forgotten it.
             log.warning("The checkpoint %s is of an earlier run and is deleted.", where)

@@ -9,6 +9,7 @@ from peeropt_agent.worker_thread import ThreadWorker, Worker
 from peeropt_core.atomic_files import Folder
 from peeropt_core.data.table import Table
 from peeropt_core.job.spec import Job
+from peeropt_proto.address import Address
 from peeropt_proto.transport import Transport
 
 
@@ -28,6 +29,12 @@ class AgentConfig:
     wait: float = 900.0  # seconds to go on with neither coordinator nor progress
     pace: float = 0.0  # seconds to rest at each sync point, so that a demo can be watched
     pace_for: float = math.inf  # seconds into the solve after which it rests no more
+    standing: bool = False  # it works on one job after another, as under --serve
+
+    def advertised(self, bound: str) -> str:
+        """Where neighbours reach an agent that listens on `bound`."""
+        host, port = Address.parse(self.advertise or bound)
+        return str(Address(host, port or Address.parse(bound).port))
 
 
 @dataclass(frozen=True)

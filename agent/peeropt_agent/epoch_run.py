@@ -45,6 +45,7 @@ class RunContext:
     table: Table
     summary: bytes
     checkpoints: Checkpoints
+    wants_masks: bool = False  # by the site's policy
     stopping: bool = False  # the whole run
     leaving: bool = False  # this agent alone
     saved_to_leave: asyncio.Event = field(default_factory=asyncio.Event)
@@ -132,19 +133,20 @@ class EpochRun:
     async def _solve(self) -> None:
         context = self._context
         schema = msgspec.json.decode(self._order.schema_json, type=Schema)
-        site = Site(context.job, schema, self._config.name, context.table)
+        job = context.job.with_masks() if self._order.masked else context.job
+        site = Site(job, schema, self._config.name, context.table)
         solver = solve(site, self.net, await self._origin(), self._env.marks)
         finished = pb.Finished(epoch=self.epoch)
         try:
             with closing(self._env.new_worker()) as worker:
-                finish = await drive(solver, self.net, self.mesh, worker, self._attend)
+                output = await drive(solver, self.net, self.mesh, worker, self._attend)
         except Diverged:
             finished.ending_json = msgspec.json.encode(divergence(context.job))
         else:
-            finished.ending_json = msgspec.json.encode(finish.ending)
-            finished.cost_json = msgspec.json.encode(finish.cost)
-            if finish.model is not None:
-                await self._keep_model(await self._disk.run(finish.model.to_bytes))
+            finished.ending_json = msgspec.json.encode(output.ending)
+            finished.cost_json = msgspec.json.encode(output.cost)
+            if output.model is not None:
+                await self._keep_model(await self._disk.run(output.model.to_bytes))
         finished.overhead.CopyFrom(self.overhead())
         self.finished, self.last_progress = finished, self._clock()
         for message in self._results():

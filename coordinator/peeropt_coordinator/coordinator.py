@@ -9,7 +9,8 @@ from collections.abc import Callable
 import msgspec
 from msgspec.structs import replace
 
-from peeropt_coordinator.conductor import Conductor
+from peeropt_coordinator.conductor import LINE_LOST, Conductor
+from peeropt_coordinator.epochs import agreed_schema
 from peeropt_coordinator.journal import FORMAT, Journal
 from peeropt_coordinator.roster import Connection, Unwelcome
 from peeropt_coordinator.status_view import view_of
@@ -27,6 +28,7 @@ from peeropt_proto.outbox import Outbox
 from peeropt_proto.reliable_link import CHUNK
 from peeropt_proto.transport import (
     Broken,
+    Handler,
     Route,
     Stream,
     Transport,
@@ -79,18 +81,25 @@ class Coordinator:
         self, listen: str, on_listening: Callable[[str], None] = lambda address: None
     ) -> tuple[RunRecord, bytes | None]:
         """The outcome, and the model's file if there is one."""
-        journal = self._journal
-        handlers = {Route.ATTEND: self._attend, Route.STATUS: self._status}
-        async with self._transport.serve(listen, handlers) as address:
+        async with self._transport.serve(listen, self.handlers) as address:
             log.info("The coordinator listens on %s.", address)
             on_listening(address)
-            while journal.ending is None:
-                await self._pause()
-                self._conductor.review()
-            awaited = set(journal.members if journal.over else self._present)
-            deadline = self._clock() + _FAREWELL_SECONDS
-            while not awaited <= self._dismissed and self._clock() < deadline:
-                await self._pause()
+            return await self.conduct()
+
+    @property
+    def handlers(self) -> dict[Route, Handler]:
+        return {Route.ATTEND: self._attend, Route.STATUS: self._status}
+
+    async def conduct(self) -> tuple[RunRecord, bytes | None]:
+        """As `run`, for a caller that serves `handlers` itself."""
+        journal = self._journal
+        while journal.ending is None:
+            await self._pause()
+            self._conductor.review()
+        awaited = set(journal.members if journal.over else self._present)
+        deadline = self._clock() + _FAREWELL_SECONDS
+        while not awaited <= self._dismissed and self._clock() < deadline:
+            await self._pause()
         if journal.bad_input:
             raise InputError(journal.ending.message)
         return journal.outcome(), self._conductor.model
@@ -103,7 +112,7 @@ class Coordinator:
     def give_up_on(self, rank: int) -> None:
         """For a caller that knows that an agent is dead and will not be back."""
         if connection := self._present.get(rank):
-            self._part(connection)
+            self._part(connection, LINE_LOST)
             connection.hang_up()
         self._conductor.give_up_on(rank)
         self._changed.set()
@@ -140,15 +149,26 @@ class Coordinator:
                 )
                 await first_completed(self._listen(connection, stream), outbox.drain(stream))
             except Unwelcome as error:
-                log.warning("Refused an agent at %s. %s", stream.host, error)
+                text = f"Refused an agent at {stream.host}. {error}"
+                if connection is None:
+                    self._note_refusal(text)
+                else:  # it may quote a label, and the timeline has its departure
+                    log.warning("%s", text)
                 await stream.write(_refusal(str(error), error.passing).SerializeToString())
         except (Refused, msgspec.DecodeError) as error:
             log.warning("Refused a message from %s: %s.", stream.host, error)
+            if connection is not None:
+                self._part(connection, "it sent a message that the coordinator refused")
         except Broken:
             pass
         finally:
             if connection is not None:
-                self._part(connection)
+                self._part(connection, LINE_LOST)
+
+    def _note_refusal(self, text: str) -> None:
+        """Once, though the agent tries again and again."""
+        if all(event.text != text for event in self._journal.events):
+            self._conductor.note("refused", text, logging.WARNING)
 
     def _welcome(self, hello: pb.Hello, stream: Stream, outbox: Outbox) -> Connection:
         conductor, journal = self._conductor, self._journal
@@ -161,40 +181,43 @@ class Coordinator:
         except InputError as error:
             raise Unwelcome(str(error)) from None
         address = address._replace(host=stream.host) if address.is_wildcard else address
-        connection = Connection(hello.name, hello.token, str(address), outbox.put, outbox.close)
-        connection.rank = rank = conductor.roster.rank_for(connection, hello.shard)
+        connection = Connection(
+            hello.name, hello.token, str(address), outbox.put, outbox.close, hello.shard
+        )
+        connection.rank = rank = conductor.roster.rank_for(connection)
         if earlier := self._present.get(rank):
             earlier.send(
                 _refusal(f"{hello.name!r} has connected again with the same state folder.")
             )
             earlier.hang_up()
-        seat = journal.seats.get(rank)
+        record = journal.agents.get(rank)
         # At a new address it needs a new epoch, which tells its neighbours where it is.
-        if seat and (hello.run, connection.address) == (journal.run, seat.address):
+        if record and (hello.run, connection.address) == (journal.run, record.address):
             connection.epoch = hello.epoch if rank in journal.members else 0
-        self._present[rank] = connection
-        welcome = pb.Welcome(
-            run=journal.run, rank=rank, agents=journal.blueprint.agents, job_json=self._job_json
-        )
-        connection.send(pb.FromCoordinator(welcome=welcome))
+        conductor.roster.add(connection)
+        for member in dict.fromkeys([connection, *conductor.roster.order_by_name()]):
+            member.summary = None  # under `--divide`, another rank has other rows
+            member.send(pb.FromCoordinator(welcome=self._welcome_for(member.rank)))
         if journal.ending is not None:
             conductor.dismiss(connection)
-        elif seat:
+        elif record:
             conductor.note("returned", f"{connection.name} is back, at {address}.")
         elif journal.epoch:
             conductor.note("joined", f"{connection.name} has joined, at {address}.")
         else:
-            log.info("%s has joined as rank %d, at %s.", connection.name, rank, address)
+            log.info("%s has joined, at %s.", connection.name, address)
         return connection
 
-    def _part(self, connection: Connection) -> None:
-        if self._present.get(connection.rank) is not connection:
-            return
-        del self._present[connection.rank]
-        if self._journal.ending is not None:
+    def _welcome_for(self, rank: int) -> pb.Welcome:
+        journal = self._journal
+        return pb.Welcome(
+            run=journal.run, rank=rank, agents=journal.blueprint.agents, job_json=self._job_json
+        )
+
+    def _part(self, connection: Connection, reason: str) -> None:
+        if self._journal.ending is not None and self._present.get(connection.rank) is connection:
             self._dismissed.add(connection.rank)
-        elif connection.rank in self._journal.members:
-            self._conductor.note("missing", f"{connection.name} is missing.", logging.WARNING)
+        self._conductor.departed(connection, reason)
         self._changed.set()
 
     async def _listen(self, connection: Connection, stream: Stream) -> None:
@@ -209,10 +232,8 @@ class Coordinator:
     def _hear(self, connection: Connection, message: pb.FromAgent) -> None:
         conductor, kind = self._conductor, message.WhichOneof("kind")
         current = connection.epoch if connection.epoch == self._journal.epoch else None
-        if kind == "ready":
-            self._on_ready(
-                connection, msgspec.json.decode(message.ready.summary_json, type=Summary)
-            )
+        if kind == "ready" and message.ready.rank == connection.rank:
+            self._on_ready(connection, message.ready)
         elif kind == "inventory" and connection.mustered:
             connection.inventory = [(c.era, c.iteration) for c in message.inventory.checkpoints]
             self._add_overhead(message.inventory.overhead)
@@ -228,31 +249,33 @@ class Coordinator:
         elif kind == "finished" and message.finished.epoch == current:
             self._on_finished(connection, message.finished)
         elif kind == "failed":
-            conductor.failed(connection, message.failed.reason, bad_input=message.failed.bad_input)
+            conductor.failed(connection, message.failed)
         elif kind == "leave":
-            conductor.note("left", f"{connection.name} has left.")
-            self._part(connection)
-            if conductor.job.recovery.on_loss == "continue" and self._journal.epoch:
+            mendable = message.leave.reason[:500]
+            self._part(connection, mendable or "its operator stopped it")
+            goes_on = conductor.job.recovery.on_loss == "continue" and self._journal.epoch
+            if goes_on and not mendable:
                 conductor.give_up_on(connection.rank)
         elif kind == "warning":
             conductor.note(
                 "warning", f"{connection.name} {message.warning[:500]}.", logging.WARNING
             )
 
-    def _on_ready(self, connection: Connection, summary: Summary) -> None:
-        connection.summary = summary
-        seat = self._journal.seats.get(connection.rank)
-        if self._journal.epoch and (seat is None or seat.summary != summary):
+    def _on_ready(self, connection: Connection, ready: pb.Ready) -> None:
+        connection.summary = summary = msgspec.json.decode(ready.summary_json, type=Summary)
+        connection.wants_masks = ready.wants_masks
+        record = self._journal.agents.get(connection.rank)
+        if self._journal.epoch and (record is None or record.summary != summary):
             try:
-                self._conductor.schema({connection.rank: connection})
+                agreed_schema(self._conductor.job, self._journal, {connection.rank: connection})
             except InputError as error:  # a newcomer's data must not end a run that is under way
-                connection.summary = None
+                self._part(connection, "its columns or labels do not fit those of the run")
                 raise Unwelcome(str(error)) from None
 
     def _on_link(self, connection: Connection, state: pb.LinkState) -> None:
         conductor, other = self._conductor, state.neighbour
         edge = (min(connection.rank, other), max(connection.rank, other))
-        if other not in self._journal.seats:
+        if other not in self._journal.agents:
             raise Refused("it reports on a link that it does not have")
         was_up, pair = conductor.is_up(*edge), " and ".join(map(conductor.roster.name, edge))
         (connection.links_up.add if state.up else connection.links_up.discard)(other)

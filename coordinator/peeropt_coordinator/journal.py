@@ -30,7 +30,8 @@ class Journal(msgspec.Struct):
     run: int
     job: str  # digest
     blueprint: Blueprint
-    seats: dict[int, AgentRecord] = {}  # by rank, the lost included
+    # By rank, the lost included.
+    agents: dict[int, AgentRecord] = msgspec.field(default_factory=dict, name="seats")
     members: list[int] = []
     edges: list[tuple[int, int]] = []
     dead_links: list[tuple[int, int]] = []
@@ -110,9 +111,9 @@ class Journal(msgspec.Struct):
             self.history,
             self.cost,
             self.seconds,
-            names={rank: seat.name for rank, seat in sorted(self.seats.items())},
+            names={rank: record.name for rank, record in sorted(self.agents.items())},
             edges=self.edges,
-            lost=sorted(self.seats.keys() - self.members),
+            lost=sorted(self.agents.keys() - self.members),
             missing=self.missing,
             dead_links=self.dead_links,
             recoveries=self.recoveries,

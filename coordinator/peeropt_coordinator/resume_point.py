@@ -29,12 +29,12 @@ def find_beginning(
 ) -> Beginning:
     held = {rank: set(connection.inventory or ()) for rank, connection in members.items()}
     if (list(members), dead_links) == (journal.members, journal.dead_links):
-        seats = [(journal.seats[rank], connection) for rank, connection in members.items()]
-        if all(seat.summary == connection.summary for seat, connection in seats):
+        records = [(journal.agents[rank], connection) for rank, connection in members.items()]
+        if all(record.summary == connection.summary for record, connection in records):
             shared = [key for key in set.intersection(*held.values()) if key[0] == journal.era]
             if shared:
                 return Beginning(False, max(shared)[1], dict.fromkeys(members, max(shared)))
-            if not journal.era_iteration and all(s.token == seat.token for seat, s in seats):
+            if not journal.era_iteration and all(s.token == record.token for record, s in records):
                 return Beginning(False, 0, {})
     newest = {rank: max(keys) for rank, keys in held.items() if keys}
     era, iteration = max(newest.values(), default=(0, 0))

@@ -1,26 +1,27 @@
 """The run as it stands, for `peeropt status`, the live page and metrics."""
 
 from peeropt_coordinator.conductor import Conductor
+from peeropt_coordinator.run_states import State
 from peeropt_core.run_records import AgentState, AgentView, LinkState, LinkView, View
 
 
 def view_of(conductor: Conductor) -> View:
     journal, roster = conductor.journal, conductor.roster
-    ranks = sorted({*conductor.expected, *journal.seats, *roster.present})
+    ranks = sorted({*conductor.expected, *journal.agents, *roster.present})
     agents = []
     for rank in ranks:
-        known = roster.present.get(rank) or journal.seats.get(rank)
+        known = roster.present.get(rank) or journal.agents.get(rank)
         address = known.address if known else None
-        agents.append(AgentView(rank, roster.name(rank), _agent_state(conductor, rank), address))
+        doing, gone = _agent_state(conductor, rank), roster.departures.get(rank)
+        reason = gone.reason if gone and doing in ("missing", "lost") else None
+        agents.append(AgentView(rank, roster.name(rank), doing, address, reason))
     links = [LinkView(a, b, "dead") for a, b in journal.dead_links]
     for a, b in journal.edges:
         state: LinkState = "up" if conductor.is_up(a, b) else "down"
         if journal.ending and (journal.over or not {a, b} & {*journal.missing}):
             state = "down" if (a, b) in conductor.link_trouble and not journal.over else "up"
         links.append(LinkView(a, b, state, conductor.link_trouble.get((a, b))))
-    steady = all(
-        agents[ranks.index(rank)].state in ("working", "finished") for rank in conductor.expected
-    )
+    steady = conductor.state in (State.RUNNING, State.STOPPING)
     phase = "joining" if not journal.epoch else "running" if steady else "recovering"
     return View(
         phase=journal.ending.status if journal.ending else phase,

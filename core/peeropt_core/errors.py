@@ -9,7 +9,22 @@ class PeeroptError(Exception):
 
 
 class InputError(PeeroptError, ValueError):
-    """A job, a file or a flag is wrong. Exit status 2."""
+    """A job, a file or a flag is wrong. Exit status 2.
+
+    The message may quote data, so it stays at its site. `redacted` is the reason without any cell
+    or path, which an agent may send, or None if there is no such text.
+    """
+
+    def __init__(self, message: object = "", redacted: str | None = None) -> None:
+        super().__init__(message)
+        self.redacted = redacted
+
+
+class Declined(InputError):
+    """A site will not do a job. The message is sent to the coordinator, so it quotes no data."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason, reason)
 
 
 class RunError(PeeroptError):

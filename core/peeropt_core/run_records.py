@@ -1,5 +1,6 @@
 """What a run reports: plain values that travel as JSON."""
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import msgspec
@@ -62,6 +63,7 @@ class Ending(msgspec.Struct, frozen=True):
     message: str | None = None
     options: dict[str, Any] = {}  # the algorithm's, with derived values
     check_every: int | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class Event(msgspec.Struct, frozen=True):
@@ -73,11 +75,17 @@ class Event(msgspec.Struct, frozen=True):
     text: str
 
 
+def is_masked(events: Iterable[Event]) -> bool:
+    """Whether a site's policy has turned masked sums on in the run that has these events."""
+    return any(event.kind == "masked" for event in events)
+
+
 class AgentView(msgspec.Struct, frozen=True):
     rank: int
     name: str
     state: AgentState
     address: str | None = None
+    reason: str | None = None  # why it is missing or lost, where that is known
 
 
 class LinkView(msgspec.Struct, frozen=True):

@@ -8,7 +8,7 @@ from tests.support.simulation import SIZES, make_shards, plan_of
 
 
 class Begun:
-    """The journal of three agents in era 2, and a way to make their sessions."""
+    """The journal of three agents in era 2, and a way to make their connections."""
 
     def __init__(self, **sections):
         plan = plan_of(make_shards(sizes=SIZES[:3]), problem={"loss": "squared"}, **sections)
@@ -16,12 +16,12 @@ class Begun:
         self.journal = Journal(FORMAT, 1, job.digest(), plan.blueprint, epoch=2, era=2)
         for rank, (name, table) in enumerate(plan.tables().items()):
             summary = summarize(table, job.data, job.problem.task)
-            self.journal.seats[rank] = AgentRecord(name, f"token-{rank}", "127.0.0.1:1", summary)
+            self.journal.agents[rank] = AgentRecord(name, f"token-{rank}", "127.0.0.1:1", summary)
             self.journal.members.append(rank)
 
     def connection(self, rank, **changes):
-        seat = msgspec.structs.asdict(self.journal.seats[rank])
-        return Connection(**seat | changes, send=None, hang_up=None)
+        record = msgspec.structs.asdict(self.journal.agents[rank])
+        return Connection(**record | changes, send=None, hang_up=None)
 
 
 @pytest.fixture

@@ -1,34 +1,168 @@
-import numpy as np
+"""Scenarios for the conductor alone: scripted agents, a clock set by hand, and no sockets."""
+
 import pytest
 
-from peeropt_coordinator.conductor import Conductor
-from peeropt_core.data.in_memory import table_from
+from peeropt_coordinator.conductor import LINE_LOST, Conductor
+from peeropt_coordinator.journal import FORMAT, Journal
+from peeropt_coordinator.roster import Connection
+from peeropt_coordinator.run_states import State
+from peeropt_core.atomic_files import DiskFolder
 from peeropt_core.data.schema import summarize
-from peeropt_core.errors import InputError
-from peeropt_core.job.spec import parse_job
-from peeropt_proto import transport
+from peeropt_core.run_records import Cost, Ending
+from peeropt_proto.v1 import coordinator_pb2 as pb
+from tests.support.simulation import SIZES, make_shards, plan_of
+
+ALL = (0, 1, 2)
 
 
-def schema_with(run, job, *labels):
-    conductor, connections = Conductor(job, run.journal, None, lambda: 0.0, None, False), {}
-    for rank, y in enumerate(labels):
-        table = table_from(np.eye(2), y, task=job.problem.task)
-        connections[rank] = run.connection(
-            rank, summary=summarize(table, job.data, job.problem.task)
-        )
-    return conductor.schema(connections)
+class Scenario:
+    """Three agents on a triangle. Each step ends with a review, and gives the state after it."""
+
+    def __init__(self, folder, **sections):
+        self.plan = plan_of(make_shards(sizes=SIZES[:3]), problem={"loss": "squared"}, **sections)
+        self.folder, self.now, self.mail = DiskFolder(folder), 0.0, {rank: [] for rank in ALL}
+        self.restart()
+
+    def restart(self):
+        job, network = self.plan.job, self.plan.blueprint
+        self.journal = Journal.load(self.folder) or Journal(FORMAT, 1, job.digest(), network)
+        self.conductor = Conductor(job, self.journal, self.folder, lambda: self.now, print, False)
+        self.present = self.conductor.roster.present
+        return self.conductor.state
+
+    def wait(self, seconds=0.0):
+        self.now += seconds
+        self.conductor.review()
+        return self.conductor.state
+
+    def arrive(self, *ranks, working=False, **facts):
+        job = self.plan.job
+        for rank in ranks:
+            name, table = list(self.plan.tables().items())[rank]
+            connection = Connection(
+                name, name, "127.0.0.1:1", self.mail[rank].append, None, **facts
+            )
+            connection.rank, connection.summary = rank, summarize(table, job.data, job.problem.task)
+            if working:
+                connection.epoch, connection.links_up = self.journal.epoch, set(ALL)
+            self.conductor.roster.add(connection)
+        return self.wait()
+
+    def hold(self, *checkpoints):
+        for connection in self.present.values():
+            connection.inventory, connection.links_up = list(checkpoints), set(ALL)
+        return self.wait()
+
+    def depart(self, rank, reason=LINE_LOST):
+        self.conductor.departed(self.present[rank], reason)
+        return self.wait()
+
+    def finish(self, *ranks, status="converged"):
+        for rank in ranks:
+            self.present[rank].finished = Ending(status), Cost()
+        return self.wait()
+
+    def told(self, rank):
+        """The kinds of message that it has got since this was last asked."""
+        kinds = [message.WhichOneof("kind") for message in self.mail[rank]]
+        self.mail[rank].clear()
+        return kinds
 
 
-def test_a_third_class_is_refused_before_any_agent_hears_of_it(begun):
-    job = parse_job({"problem": {"loss": "sigmoid"}})
-    assert schema_with(begun(), job, [0, 1], [0, 1], [1, 1])
-    with pytest.raises(InputError, match="fits two classes"):
-        schema_with(begun(), job, [0, 1], [0, 1], [1, 2])
+@pytest.fixture
+def running(tmp_path):
+    def begin(**sections):
+        run = Scenario(tmp_path, **sections)
+        assert (run.arrive(*ALL), run.hold()) == (State.STARTING, State.RUNNING)
+        assert [run.told(rank) for rank in ALL] == [["muster", "epoch"]] * 3
+        return run
+
+    return begin
 
 
-def test_a_schema_that_no_message_could_carry_is_refused(begun, monkeypatch):
-    monkeypatch.setattr(transport, "MAX_WORDS_BYTES", 1500)
-    job, long = parse_job({"problem": {"loss": "logistic"}}), [c * 900 for c in "ab"]
-    assert schema_with(begun(), job, *[["a", "b"]] * 3)
-    with pytest.raises(InputError, match="ids of all sites"):
-        schema_with(begun(), job, long, long, long)
+def test_a_run_ends_when_the_last_member_has_finished(running):
+    run = running()
+    assert (run.finish(0, 1), run.finish(2)) == (State.RUNNING, State.ENDED)
+    assert run.told(0) == ["end"]
+    assert (run.restart(), run.journal.ending.status) == (State.ENDED, "converged")
+
+
+def test_before_the_start_the_longer_patience_holds_even_after_all_were_there(tmp_path):
+    run = Scenario(tmp_path)
+    assert (run.arrive(0, 1), run.wait(800), run.told(0)) == (State.JOINING, State.JOINING, [])
+    assert run.arrive(2) is State.STARTING
+    assert run.depart(2, "its disk is full") is State.JOINING
+    assert (run.wait(899), run.wait(2)) == (State.JOINING, State.ENDED)
+    assert run.journal.ending.message.endswith("begin without agent-2 (its disk is full).")
+
+
+def test_a_member_that_reconnects_at_work_disturbs_nobody(running):
+    run = running()
+    assert (run.depart(1), run.wait(59)) == (State.WAITING, State.WAITING)
+    assert (run.arrive(1, working=True), run.told(0)) == (State.RUNNING, [])
+
+
+def test_a_member_that_restarts_gets_all_a_new_epoch_from_their_checkpoint(running):
+    run = running()
+    assert (run.depart(1), run.arrive(1)) == (State.WAITING, State.RECOVERING)
+    assert run.hold((1, 20)) is State.RUNNING
+    order = run.mail[0][-1].epoch
+    assert (order.number, order.era, order.iteration) == (2, 1, 20)
+    assert Journal.load(run.folder).epoch == 2
+
+
+def test_a_loss_during_a_recovery_goes_back_to_waiting(running):
+    run = running()
+    run.depart(1), run.arrive(1)
+    assert (run.depart(2), run.hold()) == (State.WAITING, State.WAITING)
+    assert (run.arrive(2), run.hold()) == (State.RECOVERING, State.RUNNING)
+
+
+@pytest.mark.parametrize(
+    ("on_loss", "after", "members"),
+    [("wait", State.ENDED, [0, 1, 2]), ("continue", State.RECOVERING, [0, 2])],
+)
+def test_when_patience_runs_out_the_job_decides(running, on_loss, after, members):
+    run = running(recovery={"on_loss": on_loss})
+    assert (run.depart(1), run.wait(61)) == (State.WAITING, after)
+    run.hold()
+    assert run.journal.members == members
+
+
+def test_a_link_that_stays_down_is_left_out_of_the_next_epoch(running):
+    run = running()
+    run.present[0].links_up.discard(1)
+    assert (run.wait(), run.wait(59)) == (State.RUNNING, State.RUNNING)
+    assert (run.wait(2), run.hold()) == (State.RECOVERING, State.RUNNING)
+    assert run.journal.dead_links == [(0, 1)]
+    assert not run.conductor.are_neighbours("agent-1", "agent-0")
+    assert run.conductor.are_neighbours("agent-2", "agent-0")
+
+
+def test_a_restarted_coordinator_lets_working_members_work_on(running):
+    run = running()
+    assert (run.restart(), run.arrive(*ALL, working=True)) == (State.WAITING, State.RUNNING)
+    assert run.told(0) == []
+
+
+def test_a_stop_waits_a_while_for_the_members_and_can_be_resumed(running):
+    run = running()
+    run.conductor.stop(), run.conductor.stop()
+    assert (run.wait(7), run.told(0)) == (State.STOPPING, ["stop"])
+    assert (run.wait(2), run.journal.ending.status) == (State.ENDED, "stopped")
+    assert (run.restart(), run.wait(800)) == (State.JOINING, State.JOINING)
+
+
+def test_a_refusal_ends_the_run_under_the_name_of_the_site(running):
+    run = running()
+    run.conductor.failed(run.present[2], pb.Failed(reason="too few rows", declined=True))
+    assert run.wait() is State.ENDED
+    assert run.journal.ending.message == "agent-2 refuses the job: too few rows"
+
+
+def test_one_member_turns_masks_on_for_all_and_for_good(tmp_path):
+    run = Scenario(tmp_path)
+    run.arrive(0, 1), run.arrive(2, wants_masks=True), run.hold()
+    assert run.mail[0][-1].epoch.masked
+    run.restart(), run.arrive(*ALL), run.hold()
+    assert (run.mail[0][-1].epoch.number, run.mail[0][-1].epoch.masked) == (2, True)

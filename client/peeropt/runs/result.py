@@ -17,7 +17,7 @@ from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.job.spec import AlgorithmSpec, Job, job_toml
 from peeropt_core.models.fitted import LinearModel, Model, read_rows, rows_from
 from peeropt_core.network import Purpose
-from peeropt_core.run_records import Event, Progress, RunRecord, Status
+from peeropt_core.run_records import Event, Progress, RunRecord, Status, is_masked
 
 
 @dataclass(frozen=True)
@@ -202,6 +202,7 @@ def history_of(history: Sequence[Progress]) -> tuple[SyncPoint, ...]:
 
 
 def _filled(job: Job, blueprint: Blueprint, outcome: RunRecord) -> Job:
+    job = job.with_masks() if is_masked(outcome.events) else job
     network = replace(job.network, agents=blueprint.agents, topology=blueprint.topology)
     if any(event.kind == "restarted" for event in outcome.events):
         return replace(job, network=network)  # each set of members derived its own values

@@ -38,10 +38,11 @@ def describe(view: View) -> list[str]:
     lines += map(str, view.history[-1:])
     width = max(map(len, names.values()))
     for agent in view.agents:
-        where = agent.address or ""
+        where = agent.reason or agent.address or ""
         lines.append(f"{agent.rank:>4}  {agent.name:<{width}}  {agent.state:<8}  {where}".rstrip())
     for link in view.links:
         if link.state != "up":
             why = f": {link.reason}" if link.reason else ""
             lines.append(f"link {names[link.a]} - {names[link.b]} is {link.state}{why}")
+    lines += [event.text for event in view.events if event.kind == "refused"][-5:]
     return lines

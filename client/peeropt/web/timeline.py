@@ -24,6 +24,7 @@ _LOOKS = {
     "healed": _Look("Faults", "good"),
     "missing": _Look("Agents", "bad"),
     "left": _Look("Agents", "bad"),
+    "refused": _Look("Agents", "bad"),
     "lost": _Look("Agents", "bad"),
     "returned": _Look("Agents", "good"),
     "joined": _Look("Agents", "good"),
@@ -64,7 +65,7 @@ def timeline(scene: PageData) -> h.Element:
 def _rows(events: Sequence[Event]) -> Iterator[h.Node]:
     for kind, run in groupby(events, lambda event: event.kind):
         alike = list(run)
-        folded = len(alike) > _MAX_ALIKE and kind not in ("fault", "healed", "warning")
+        folded = len(alike) > _MAX_ALIKE and kind not in ("fault", "healed", "warning", "left")
         for event in alike[:1] if folded else alike:
             yield [
                 h.svg(viewBox="-7 -7 14 14", aria_hidden="true")[_mark(event)],

@@ -55,6 +55,9 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
         """How many the job names outright. A graph may give the number instead."""
         return len(self.data.shards) if self.data.shards else self.network.agents
 
+    def with_masks(self) -> "Job":
+        return msgspec.structs.replace(self, privacy=PrivacySpec(masked=True))
+
     def digest(self) -> str:
         """Identifies what decides the iterates, wherever the files lie and however long it runs."""
         data = self.data.without_paths()

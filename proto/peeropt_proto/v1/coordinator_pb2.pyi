@@ -64,16 +64,20 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., name: _Optional[str] = ..., token: _Optional[str] = ..., address: _Optional[str] = ..., shard: _Optional[str] = ..., run: _Optional[int] = ..., epoch: _Optional[int] = ...) -> None: ...
 
 class Welcome(_message.Message):
-    __slots__ = ("run", "rank", "agents", "job_json")
+    __slots__ = ("run", "rank", "agents", "job_json", "job_id", "analyst")
     RUN_FIELD_NUMBER: _ClassVar[int]
     RANK_FIELD_NUMBER: _ClassVar[int]
     AGENTS_FIELD_NUMBER: _ClassVar[int]
     JOB_JSON_FIELD_NUMBER: _ClassVar[int]
+    JOB_ID_FIELD_NUMBER: _ClassVar[int]
+    ANALYST_FIELD_NUMBER: _ClassVar[int]
     run: int
     rank: int
     agents: int
     job_json: bytes
-    def __init__(self, run: _Optional[int] = ..., rank: _Optional[int] = ..., agents: _Optional[int] = ..., job_json: _Optional[bytes] = ...) -> None: ...
+    job_id: int
+    analyst: str
+    def __init__(self, run: _Optional[int] = ..., rank: _Optional[int] = ..., agents: _Optional[int] = ..., job_json: _Optional[bytes] = ..., job_id: _Optional[int] = ..., analyst: _Optional[str] = ...) -> None: ...
 
 class Refusal(_message.Message):
     __slots__ = ("reason", "passing")
@@ -84,10 +88,14 @@ class Refusal(_message.Message):
     def __init__(self, reason: _Optional[str] = ..., passing: bool = ...) -> None: ...
 
 class Ready(_message.Message):
-    __slots__ = ("summary_json",)
+    __slots__ = ("summary_json", "rank", "wants_masks")
     SUMMARY_JSON_FIELD_NUMBER: _ClassVar[int]
+    RANK_FIELD_NUMBER: _ClassVar[int]
+    WANTS_MASKS_FIELD_NUMBER: _ClassVar[int]
     summary_json: bytes
-    def __init__(self, summary_json: _Optional[bytes] = ...) -> None: ...
+    rank: int
+    wants_masks: bool
+    def __init__(self, summary_json: _Optional[bytes] = ..., rank: _Optional[int] = ..., wants_masks: bool = ...) -> None: ...
 
 class Muster(_message.Message):
     __slots__ = ()
@@ -128,7 +136,7 @@ class Neighbour(_message.Message):
     def __init__(self, rank: _Optional[int] = ..., name: _Optional[str] = ..., address: _Optional[str] = ...) -> None: ...
 
 class Epoch(_message.Message):
-    __slots__ = ("number", "era", "iteration", "checkpoint", "place_json", "schema_json", "neighbours", "seconds")
+    __slots__ = ("number", "era", "iteration", "checkpoint", "place_json", "schema_json", "neighbours", "seconds", "masked")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     ERA_FIELD_NUMBER: _ClassVar[int]
     ITERATION_FIELD_NUMBER: _ClassVar[int]
@@ -137,6 +145,7 @@ class Epoch(_message.Message):
     SCHEMA_JSON_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOURS_FIELD_NUMBER: _ClassVar[int]
     SECONDS_FIELD_NUMBER: _ClassVar[int]
+    MASKED_FIELD_NUMBER: _ClassVar[int]
     number: int
     era: int
     iteration: int
@@ -145,7 +154,8 @@ class Epoch(_message.Message):
     schema_json: bytes
     neighbours: _containers.RepeatedCompositeFieldContainer[Neighbour]
     seconds: float
-    def __init__(self, number: _Optional[int] = ..., era: _Optional[int] = ..., iteration: _Optional[int] = ..., checkpoint: _Optional[_Union[CheckpointId, _Mapping]] = ..., place_json: _Optional[bytes] = ..., schema_json: _Optional[bytes] = ..., neighbours: _Optional[_Iterable[_Union[Neighbour, _Mapping]]] = ..., seconds: _Optional[float] = ...) -> None: ...
+    masked: bool
+    def __init__(self, number: _Optional[int] = ..., era: _Optional[int] = ..., iteration: _Optional[int] = ..., checkpoint: _Optional[_Union[CheckpointId, _Mapping]] = ..., place_json: _Optional[bytes] = ..., schema_json: _Optional[bytes] = ..., neighbours: _Optional[_Iterable[_Union[Neighbour, _Mapping]]] = ..., seconds: _Optional[float] = ..., masked: bool = ...) -> None: ...
 
 class LinkState(_message.Message):
     __slots__ = ("epoch", "neighbour", "up", "reason")
@@ -180,16 +190,20 @@ class Finished(_message.Message):
     def __init__(self, epoch: _Optional[int] = ..., ending_json: _Optional[bytes] = ..., cost_json: _Optional[bytes] = ..., overhead: _Optional[_Union[Traffic, _Mapping]] = ...) -> None: ...
 
 class Failed(_message.Message):
-    __slots__ = ("reason", "bad_input")
+    __slots__ = ("reason", "bad_input", "declined")
     REASON_FIELD_NUMBER: _ClassVar[int]
     BAD_INPUT_FIELD_NUMBER: _ClassVar[int]
+    DECLINED_FIELD_NUMBER: _ClassVar[int]
     reason: str
     bad_input: bool
-    def __init__(self, reason: _Optional[str] = ..., bad_input: bool = ...) -> None: ...
+    declined: bool
+    def __init__(self, reason: _Optional[str] = ..., bad_input: bool = ..., declined: bool = ...) -> None: ...
 
 class Leave(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("reason",)
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    reason: str
+    def __init__(self, reason: _Optional[str] = ...) -> None: ...
 
 class Stop(_message.Message):
     __slots__ = ()

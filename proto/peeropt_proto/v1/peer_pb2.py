@@ -17,7 +17,7 @@ _runtime_version.ValidateProtobufRuntimeVersion(
     '',
     'peeropt_proto/v1/peer.proto'
 )
-# protoc_insertion_point(imports)
+# @@protoc_insertion_point(imports)
 
 _sym_db = _symbol_database.Default()
 
@@ -37,4 +37,4 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GREETING']._serialized_end=266
   _globals['_PEER']._serialized_start=268
   _globals['_PEER']._serialized_end=324
-# protoc_insertion_point(module_scope)
+# @@protoc_insertion_point(module_scope)

@@ -1,0 +1,33 @@
+"""Taking a job on. Nothing about the data leaves the agent before `admit` has returned."""
+
+import msgspec
+
+from peeropt_agent.checkpoints import Checkpoints, Owner
+from peeropt_agent.config import AgentConfig
+from peeropt_agent.epoch_run import RunContext
+from peeropt_core.algorithms.selection import settle
+from peeropt_core.atomic_files import Folder
+from peeropt_core.data.schema import summarize
+from peeropt_core.errors import InputError
+from peeropt_core.job.spec import Job, parse_job
+from peeropt_proto.transport import check_words
+from peeropt_proto.v1 import coordinator_pb2 as pb
+
+
+def admit(config: AgentConfig, folder: Folder, welcome: pb.Welcome) -> RunContext:
+    """Read the job and the data. Raises `Declined` for a job that this site will not do."""
+    job = _job_in(welcome)
+    table = config.load(job, welcome.rank, welcome.agents)
+    summary = msgspec.json.encode(summarize(table, job.data, job.problem.task))
+    check_words(summary, table.source)
+    owner = Owner(welcome.run, welcome.rank, job.digest(), table.digest())
+    checkpoints = Checkpoints(folder, owner)
+    checkpoints.inventory()  # refuses foreign ones before the others are disturbed
+    return RunContext(welcome, job, table, summary, checkpoints)
+
+
+def _job_in(welcome: pb.Welcome) -> Job:
+    try:
+        return settle(parse_job(msgspec.json.decode(welcome.job_json)))
+    except InputError as error:  # such as a plugin that only the coordinator has
+        raise InputError(str(error), f"it cannot read the job. {error}") from None
