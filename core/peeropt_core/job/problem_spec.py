@@ -16,6 +16,7 @@ class Need(Enum):
     """What an algorithm may need beyond a gradient. The values complete "it needs …"."""
 
     PROX = "a problem with a proximal step"
+    VALUES = "a smooth objective whose value each agent can compute"
     ORACLE = "a bounded constraint and no l1 penalty"
     HESSIAN = "a convex loss with a second derivative"
     SMOOTH = "a problem without l1 penalty or constraint"
@@ -88,6 +89,8 @@ class ProblemKind(ABC):
     own_constraints: ClassVar[tuple[str, ...]] = ()
     # Whether every agent holds rows of one model, so that it keeps its shape if one leaves.
     split_by_rows: ClassVar[bool] = True
+    # The algorithms that `auto` tries in turn.
+    methods: ClassVar[tuple[str, ...]] = ("newton", "lbfgs", "nids", "defw", "dgd")
 
     def claims(self, loss: str, constraint: str | None) -> bool:
         return loss in self.own_losses or constraint in self.own_constraints

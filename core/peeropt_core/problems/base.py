@@ -1,7 +1,7 @@
 """What every kind of problem gives to algorithms and to sync points."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -15,6 +15,8 @@ from peeropt_core.models.fitted import Model
 from peeropt_core.network import Message, Network
 
 Certificate = Literal["duality-gap", "frank-wolfe-gap", "strong-convexity", "stationarity"]
+# A symmetric positive definite map that resembles the inverse Hessian, up to a factor.
+Preconditioner = Callable[[Vector], Vector]
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Problem(ABC):
 
     size: int
     convex: bool
+    smooth: bool = False  # whether r is zero
     scale: float  # F(0), or where that vanishes another size for the tolerance to refer to
     row_gradients: int = 0  # evaluated for the algorithm so far
 
@@ -57,6 +60,18 @@ class Problem(ABC):
     @abstractmethod
     def lipschitz(self) -> float:
         """The Lipschitz constant of this agent's gradient."""
+
+    def value_and_gradient(self, x: Vector) -> tuple[float, Vector]:
+        """f_i(x) and ∇f_i(x), where the problem offers `Need.VALUES`. Either may overflow."""
+        raise NotImplementedError
+
+    async def preconditioner(self, net: Network, x: Vector) -> Preconditioner:
+        """For the pooled smooth part near x. All agents call it, and the root applies it."""
+        return lambda g: g
+
+    def nonsmooth(self, x: Vector) -> float:
+        """r(x), for x in the constraint."""
+        return 0.0
 
     def prox(self, v: Vector, step: float) -> Vector:
         """The minimiser of r(x) + ‖x − v‖²/(2·step)."""

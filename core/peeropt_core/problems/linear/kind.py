@@ -17,6 +17,9 @@ from peeropt_core.losses import LOSSES
 
 class LinearKind(ProblemKind):
     problem = "peeropt_core.problems.linear.problem:LinearProblem"
+    # On non-convex losses nids needs about half the rounds of p2d2. It also comes before lbfgs,
+    # since a job's checkpoints are known by its method and format 1 has them for nids.
+    methods = ("newton", "nids", "lbfgs")
 
     def claims(self, loss: str, constraint: str | None) -> bool:
         return True
@@ -43,6 +46,7 @@ class LinearKind(ProblemKind):
         holds = {
             Need.ROWS: True,
             Need.PROX: True,
+            Need.VALUES: True,
             Need.ORACLE: _bounded(spec) and not spec.l1,
             Need.HESSIAN: spec.convex and LOSSES[spec.loss].has_curvature(),
             Need.SMOOTH: spec.constraint is None and not spec.l1,

@@ -14,10 +14,11 @@ from peeropt_core.losses import Loss, Multinomial
 from peeropt_core.models.fitted import LinearModel
 from peeropt_core.models.response import Response
 from peeropt_core.network import Message, Network
-from peeropt_core.problems.base import Assessment, Problem, Site
+from peeropt_core.problems.base import Assessment, Preconditioner, Problem, Site
 from peeropt_core.problems.feature_matrix import Features
 from peeropt_core.problems.linear import certificates
 from peeropt_core.problems.linear.hessian import RowHessian
+from peeropt_core.problems.linear.preconditioner import centre_and_scale
 from peeropt_core.problems.standardization import pooled_deviations, pooled_means, prepare
 
 # 2^26 doubles are 512 MB, and an algorithm keeps several such vectors.
@@ -57,6 +58,7 @@ class LinearProblem(Problem):
         if spec.constraint is not None:
             kind = CONSTRAINTS[spec.constraint]
             self.constraint = kind(spec.radius or kind.default_radius or 1.0)
+        self.smooth = not self.l1 and self.constraint is None
         self._fill: Vector | None = None
         self._units: tuple[Vector, Vector] | None = None
 
@@ -114,6 +116,19 @@ class LinearProblem(Problem):
         self.row_gradients += self.A.rows
         g = self.A.tdot(self.loss.derivative(self.scores(x), self.y)).ravel()
         return self.with_ridge(self.weight * g, x)
+
+    def value_and_gradient(self, x: Vector) -> tuple[float, Vector]:
+        self.row_gradients += self.A.rows
+        z, w = self.scores(x), x[self.penalised]
+        value = self.weight * self.loss.value(z, self.y).sum() + 0.5 * self.l2 * (w @ w)
+        g = self.A.tdot(self.loss.derivative(z, self.y)).ravel()
+        return float(value), self.with_ridge(self.weight * g, x)
+
+    async def preconditioner(self, net: Network, x: Vector) -> Preconditioner:
+        return await centre_and_scale(self, net, x)
+
+    def nonsmooth(self, x: Vector) -> float:
+        return self.l1 * float(np.abs(x[self.penalised]).sum())
 
     def sampled_gradients(self, rows: Indices, *points: Vector) -> list[Vector]:
         """Unbiased estimates of ∇f_i at each point, from the same rows."""
