@@ -34,6 +34,7 @@ RUN export PATH=/opt/builder/bin:$PATH && cd /source \
         install --quiet --no-index --no-deps --prefix /staged /tmp/peeropt-*.whl \
     && install -m 755 docker/coordinate.sh /staged/bin/peeropt-coordinate \
     && install -m 755 docker/healthy.sh /staged/bin/peeropt-healthy \
+    && sed -i 's/\r$//' /staged/bin/peeropt-coordinate /staged/bin/peeropt-healthy \
     && cp -r client/peeropt/datasets /staged/demo \
     && chmod -R a+rX /staged
 
