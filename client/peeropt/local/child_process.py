@@ -29,7 +29,8 @@ class Process:
     async def start(
         cls, fork_server: ForkServer, order: Order, on_news: Callable[[News], None]
     ) -> "Process":
-        process = cls(await ControlChannel.over(fork_server.fork(), News), on_news)
+        line = await ControlChannel.over(await asyncio.to_thread(fork_server.fork), News)
+        process = cls(line, on_news)
         process.say(order)
         return process
 

@@ -14,6 +14,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 from typing import Self
 
@@ -36,6 +37,7 @@ def allow_open_files(wanted: int) -> int:
 class ForkServer:
     def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="peeropt-"))
+        self._turn = threading.Lock()
         self._control, theirs = socket.socketpair()
         with theirs:
             self._process = subprocess.Popen(
@@ -48,7 +50,8 @@ class ForkServer:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._control.close()
+        with self._turn:
+            self._control.close()
         self._process.wait()
         shutil.rmtree(self.scratch, ignore_errors=True)  # in case it was killed
 
@@ -65,13 +68,17 @@ class ForkServer:
         )
 
     def fork(self) -> socket.socket:
-        """A socket to a new child, which waits for its order."""
+        """A socket to a new child, which waits for its order. Blocks while the server warms up."""
         ours, theirs = socket.socketpair()
-        with theirs:
+        with theirs, self._turn:
             try:
                 socket.send_fds(self._control, [b"."], [theirs.fileno()])
+                # macOS may flush a socket that is closed while in flight, so wait for the receipt.
+                if self._control.recv(1):
+                    return ours
+                cause = "the fork server has gone"
             except OSError as error:
-                ours.close()
-                self.check()
-                raise RunError(f"Cannot start a process: {error.strerror}.") from None
-        return ours
+                cause = error.strerror or str(error)
+        ours.close()
+        self.check()
+        raise RunError(f"Cannot start a process: {cause}.")

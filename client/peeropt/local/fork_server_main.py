@@ -29,6 +29,7 @@ def main(scratch: str) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     try:
         while descriptors := socket.recv_fds(control, 1, 1)[1]:
+            control.sendall(b".")
             if (pid := os.fork()) == 0:
                 try:
                     control.close()
