@@ -19,7 +19,7 @@ Manifest = dict[str, Any]
 
 _MAX_CONFIG_BYTES = 1_000_000
 _LINGER_SECONDS = 3600  # files can be copied only out of a pod that still runs
-_LOADER = "wait-for-shard"
+_LOADER = "wait-for-shard"  # load-shards.sh knows this name
 _HEALTHY = {"exec": {"command": ["peeropt-healthy"]}, "timeoutSeconds": 10}
 _CONFINED = {
     "allowPrivilegeEscalation": False,
@@ -102,24 +102,12 @@ class _App:
         return [claim, job]
 
     def loading_script(self) -> str:
-        lines = [
-            "#!/bin/sh",
-            "# Copies each shard to its agent's volume, once the pods wait for them.",
-            "# Arguments, such as --namespace NAME, go to kubectl.",
-            'set -e\ncd "$(dirname "$0")"',
-        ]
+        script = Path(__file__).with_name("load-shards.sh").read_text(encoding="utf-8")
         for member in self.parts.members:
-            shard, size = _shard_in_pod(member), member.shard.stat().st_size
-            # A connection that breaks looks like the end of the file, hence the size.
-            receive = (
-                f"cat > {shard}.partial && [ $(wc -c < {shard}.partial) = {size} ] "
-                f"&& mv {shard}.partial {shard}"
-            )
-            lines.append(
-                f'kubectl "$@" exec -i job/{self._name(member.service)} -c {_LOADER} -- \\\n'
-                f"    sh -c '{receive}' < shards/{member.shard.name}"
-            )
-        return "\n".join(lines) + "\n"
+            labels = ",".join(map("=".join, self._labels(member.service).items()))
+            script += f"job={self._name(member.service)} shard={member.shard.name}\n"
+            script += f'labels={labels}\nload "$@"\n'
+        return script
 
     def _name(self, role: str) -> str:
         return f"{self.prefix}-{role}"

@@ -1,6 +1,5 @@
 import os
 import re
-import shlex
 import subprocess
 from base64 import b64decode
 
@@ -65,15 +64,39 @@ def test_names_stay_text_for_any_parser(out, objects):
     assert [value for value in values if value[0] not in "'\""] == []
 
 
-def test_the_loading_script_puts_each_shard_where_its_agent_waits(out, objects, tmp_path):
-    volumes = shlex.quote(str(tmp_path))
-    kubectl = tmp_path / "kubectl"  # runs the command here, with a folder for the pod's volume
-    kubectl.write_text(
-        f'#!/bin/bash\nmkdir -p {volumes}/$3 && cd {volumes}/$3 && sh -c "${{9//\\/state/.}}"\n'
-    )
-    kubectl.chmod(0o755)
-    env = {**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"}
-    subprocess.run(["sh", out / "load-shards.sh"], env=env, check=True)
+# A cluster in a folder. The first pod is late, and a pod's loader ends once its shard is there.
+KUBECTL = """#!/bin/bash
+cd "$CLUSTER" && [ "$1 $2" = "--namespace study" ] || exit 9
+if [ "$3" = get ]; then
+    if [ ! -e scheduled ]; then touch scheduled; echo '{"waiting":{}}'
+    elif [ -e job/trial-"${6##*component=}"/*.npz ]; then echo '{"terminated":{"exitCode":0}}'
+    else echo '{"running":{}}'; fi
+else
+    [ -e scheduled ] && [ ! -e "$5"/*.npz ] && mkdir -p "$5" && cd "$5" && sh -c "${11//\\/state/.}"
+fi
+"""
+
+
+@pytest.fixture
+def load(out, tmp_path):
+    for name, script in {"kubectl": KUBECTL, "sleep": "#!/bin/sh\n"}.items():
+        (tmp_path / name).write_text(script)
+        (tmp_path / name).chmod(0o755)
+    env = {**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}", "CLUSTER": str(tmp_path)}
+    command = ["sh", out / "load-shards.sh", "--namespace", "study"]
+    return lambda **more: subprocess.run(command, env=env | more, capture_output=True, text=True)
+
+
+def test_the_loading_script_gives_up_on_a_pod_that_does_not_come(load):
+    done = load(PATIENCE="0")
+    assert done.returncode == 1 and "trial-agent-0 took no shard" in done.stderr
+
+
+def test_the_loading_script_waits_fills_each_volume_and_can_run_again(out, objects, load, tmp_path):
+    first, second = load(), load()
+    assert (first.returncode, second.returncode) == (0, 0), first.stderr
+    assert "Waiting for the pod of trial-agent-0" in first.stdout
+    assert second.stdout.count("has its shard already") == len(AWKWARD_NAMES)
     for rank in range(len(AWKWARD_NAMES)):
         pod = objects["Job", f"trial-agent-{rank}"]["spec"]["template"]["spec"]
         (data,) = (v["value"] for v in pod["containers"][0]["env"] if v["name"] == "PEEROPT_DATA")
@@ -86,6 +109,12 @@ def test_the_loading_script_puts_each_shard_where_its_agent_waits(out, objects, 
 def test_what_kubernetes_would_refuse_is_refused_before_anything_is_written(tmp_path, flag):
     error = invoke("kubernetes", awkward_job(tmp_path), "--out", tmp_path / "out", flag, status=2)
     assert flag.partition("=")[0] in error and not (tmp_path / "out").exists()
+
+
+def test_a_job_beyond_an_annotations_256_kib_is_applied_on_the_server(tmp_path):
+    (tmp_path / "large.py").write_text("#" * 300_000)
+    flags = ["--out", tmp_path / "out", "--plugin", tmp_path / "large.py"]
+    assert "kubectl apply --server-side" in invoke("kubernetes", awkward_job(tmp_path), *flags)
 
 
 def test_a_job_too_large_for_a_config_map_leaves_no_keys_behind(tmp_path):

@@ -30,5 +30,6 @@ def command(prefix: str, storage: str, **given: Any) -> None:
     order = Order(**given)
     write_manifests(order, prefix, storage)
     out = printable(shlex.quote(str(order.out)))
-    click.echo(f"Start it with: kubectl apply -f {out}")
-    click.echo(f"Once the agents' pods wait in Init: sh {out}/load-shards.sh")
+    # Without the flag, kubectl copies each object into an annotation, which holds only 256 KiB.
+    click.echo(f"Start it with: kubectl apply --server-side -f {out}")
+    click.echo(f"Then copy the data: sh {out}/load-shards.sh")
