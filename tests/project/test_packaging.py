@@ -20,8 +20,27 @@ def run(*words, cwd):
     return done.stdout
 
 
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_the_demo_runs_from_a_fresh_installation(tmp_path, way):
+SERVE = """
+import asyncio
+from peeropt_proto.grpc_transport import GrpcTransport, Route, Trust
+
+async def main():
+    async with GrpcTransport(Trust()).serve("127.0.0.1:0", {Route.LINK: None}) as address:
+        print(address)
+
+asyncio.run(main())
+"""
+
+
+def test_a_checkout_that_wants_crlf_leaves_the_scripts_runnable(tmp_path):
+    run("git", "-c", "core.autocrlf=true", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
+    scripts = [*(tmp_path / "clone").rglob("*.sh"), tmp_path / "clone/.ci/run"]
+    assert len(scripts) > 3 and [path for path in scripts if b"\r" in path.read_bytes()] == []
+
+
+# The oldest protobuf beside the newest of all else, as pip picks them in an older environment.
+@pytest.mark.parametrize(("way", "held"), [("wheel", ["protobuf==5.27.2"]), ("git", [])])
+def test_the_demo_and_a_service_run_from_a_fresh_installation(tmp_path, way, held):
     if UV is None or not (ROOT / ".git").exists():
         pytest.skip("needs a git checkout, and uv as `make test` installs it")
     source = f"git+file://{ROOT}"
@@ -29,7 +48,8 @@ def test_the_demo_runs_from_a_fresh_installation(tmp_path, way):
         run(UV, "build", "--wheel", "--out-dir", tmp_path, ROOT, cwd=tmp_path)
         (source,) = tmp_path.glob("*.whl")
     run(UV, "venv", "--python", sys.executable, "env", cwd=tmp_path)
-    run(UV, "pip", "install", "--python", "env", source, cwd=tmp_path)
+    run(UV, "pip", "install", "--python", "env", source, *held, cwd=tmp_path)
+    assert "127.0.0.1:" in run("env/bin/python", "-c", SERVE, cwd=tmp_path)
     assert "converged" in run("env/bin/peeropt", "demo", cwd=tmp_path)
     assert "<svg" in (tmp_path / "runs" / "demo" / "report.html").read_text()
     (site,) = tmp_path.glob("env/lib/*/site-packages")
