@@ -31,6 +31,7 @@ test: $(VENV)/developer
 	$(PYTEST) -m 'not ($(SLOW))' $(TESTS)
 
 test-slow: $(VENV)/developer
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --group containers
 	$(PYTEST) -m '$(SLOW)' $(TESTS)
 
 lint: $(VENV)/developer

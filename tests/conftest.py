@@ -18,6 +18,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 ROOT = Path(__file__).parent.parent
 
 
+def unavailable(reason):
+    """Skip the test, unless this is CI, where nothing may be skipped."""
+    (pytest.fail if os.environ.get("PEEROPT_NO_SKIPS") else pytest.skip)(reason)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -32,7 +37,5 @@ def real_data():
     """The folder of public data sets, which docs/guides/development.md lists."""
     folder = Path(os.environ.get("PEEROPT_DATA", ROOT.parent / "shared" / "data")).resolve()
     if not folder.is_dir():
-        if os.environ.get("PEEROPT_NO_SKIPS"):
-            pytest.fail(f"{folder} is missing")
-        pytest.skip("set PEEROPT_DATA to the folder of public data sets")
+        unavailable(f"{folder} is missing: set PEEROPT_DATA to the folder of public data sets")
     return folder

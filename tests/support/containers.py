@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 import subprocess
+import sys
 from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
@@ -33,10 +34,13 @@ def run(*command, **options):
 
 
 @cache
-def compose_command():
-    if subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0:
-        return ["docker", "compose"]
-    return ["docker-compose"] if shutil.which("docker-compose") else None
+def compose_command(*, old=False):
+    """Today's Compose, which `make test-slow` installs beside Python, or else the system's 1.x."""
+    folders = os.get_exec_path() if old else [Path(sys.executable).parent]
+    for program in filter(None, (shutil.which("docker-compose", path=one) for one in folders)):
+        if run(program, "version", "--short").startswith("1.") == old:
+            return [program]
+    return None
 
 
 def inspect(container):
@@ -62,6 +66,7 @@ class Stack(AbstractContextManager):
     """The root compose.yaml, unless `variables` is given another COMPOSE_FILE."""
 
     def __init__(self):
+        self.program = compose_command()
         self.variables = {
             "COMPOSE_PROJECT_NAME": f"peeropt-test-{secrets.token_hex(4)}",
             "COMPOSE_FILE": str(ROOT / "compose.yaml"),
@@ -79,11 +84,11 @@ class Stack(AbstractContextManager):
         return {**os.environ, **self.variables}
 
     def compose(self, *arguments):
-        return run(*compose_command(), *arguments, env=self.env)
+        return run(*self.program, *arguments, env=self.env)
 
     def shell(self, script, cwd=None):
         """Commands from the docs, which write `docker compose` for either version."""
-        script = script.replace("docker compose", " ".join(compose_command()))
+        script = script.replace("docker compose", " ".join(self.program))
         return run("bash", "-ec", script, env=self.env, cwd=cwd)
 
     def containers(self, service=None):

@@ -6,6 +6,7 @@ from typing import Any
 
 from peeropt.deploy import bundle
 from peeropt.deploy.bundle import Bundle, Member, Order, write_bundle
+from peeropt.deploy.container_user import ContainerUser
 from peeropt.deploy.yaml_output import to_yaml, unexpanded
 from peeropt_core.atomic_files import DiskFolder, write_file
 
@@ -13,8 +14,8 @@ from peeropt_core.atomic_files import DiskFolder, write_file
 _RESTART, _WAIT_SECONDS = "on-failure:3", 30
 
 
-def write_stack(order: Order) -> Path:
-    parts, stack = write_bundle(order), _Stack(order)
+def write_stack(order: Order, user: ContainerUser) -> Path:
+    parts, stack = write_bundle(order), _Stack(order, user)
     for name, data in parts.job_files.items():
         write_file(order.out / "job" / name, data)
     services = {"coordinator": stack.coordinator(parts)}
@@ -26,11 +27,8 @@ def write_stack(order: Order) -> Path:
 
 
 class _Stack:
-    def __init__(self, order: Order) -> None:
-        self._out, self._image = order.out, order.image
-        # Only their owner can read the keys, so the containers run as that owner, but not as root.
-        self._root = os.getuid() == 0
-        self._user = (bundle.IMAGE_USER,) * 2 if self._root else (os.getuid(), os.getgid())
+    def __init__(self, order: Order, user: ContainerUser) -> None:
+        self._out, self._image, self._user = order.out, order.image, user
 
     def coordinator(self, parts: Bundle) -> dict[str, Any]:
         return self._service(
@@ -66,7 +64,8 @@ class _Stack:
         return {
             "image": unexpanded(self._image),
             **own,
-            "user": "{}:{}".format(*self._user),
+            "user": f"{self._user.uid}:{self._user.gid}",
+            **({"userns_mode": "host"} if self._user.host_namespace else {}),
             "init": True,
             "read_only": True,
             "tmpfs": ["/tmp"],
@@ -78,8 +77,8 @@ class _Stack:
         """Also makes a writable folder, and sees that the containers' user owns the source."""
         if writable:
             DiskFolder(source)
-        if self._root:
+        if self._user.given_files:
             for path in (source, *(source.iterdir() if source.is_dir() and not writable else ())):
-                os.chown(path, *self._user, follow_symlinks=False)
+                os.chown(path, self._user.uid, self._user.gid, follow_symlinks=False)
         relative = f"./{source.relative_to(self._out)}"
         return {"type": "bind", "source": relative, "target": target, "read_only": not writable}

@@ -1,9 +1,9 @@
-import os
 import shutil
 import subprocess
 
 import pytest
 
+from tests.conftest import unavailable
 from tests.support.containers import Hosts, Stack, compose_command
 
 
@@ -11,12 +11,12 @@ from tests.support.containers import Hosts, Stack, compose_command
 def engine():
     """Docker, Compose and the image. Nothing here builds or pulls one."""
     if not shutil.which("docker") or not compose_command():
-        lack = "Docker and Compose are not installed"
+        lack = "Docker and Compose are not installed: `make test-slow` installs Compose"
     elif subprocess.run(["docker", "image", "inspect", "peeropt"], capture_output=True).returncode:
         lack = "there is no Docker engine with the image peeropt: run `make image`"
     else:
         return
-    (pytest.fail if os.environ.get("PEEROPT_NO_SKIPS") else pytest.skip)(lack)
+    unavailable(lack)
 
 
 @pytest.fixture

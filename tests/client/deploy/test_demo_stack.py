@@ -11,6 +11,7 @@ import pytest
 from peeropt.services.status import ask
 from peeropt_core.errors import RunError
 from peeropt_proto.trust import Trust
+from tests.conftest import unavailable
 from tests.support.containers import (
     ON_DOCKER,
     compose_command,
@@ -100,6 +101,14 @@ def test_up_prints_the_result_of_peeropt_run_and_exits_time_after_time(stack, cl
     stack.compose("up", "--no-build")
     assert stack.exit_statuses() == {0} and len(stack.containers("agent")) == 12
     assert_same_bits(copy_run(stack, tmp_path / "twelve"), clean_run(12, "newton"))
+
+
+def test_compose_1_29_runs_the_demo_too(stack, clean_run, tmp_path):
+    stack.program = compose_command(old=True) or unavailable("Compose 1.29 is not installed")
+    stack.variables |= {"AGENTS": "4", "WATCH": "0"}
+    stack.compose("up", "--no-build")
+    assert stack.exit_statuses() == {0}
+    assert_same_bits(copy_run(stack, tmp_path), clean_run(4))
 
 
 def test_after_ctrl_c_a_second_up_goes_on_and_the_page_stays_up(stack, clean_run, tmp_path):

@@ -1,6 +1,7 @@
 """`peeropt compose`, and its stack on real containers."""
 
 import hashlib
+import os
 import subprocess
 
 import numpy as np
@@ -27,7 +28,7 @@ def digest(path):
 
 
 def test_each_service_mounts_only_its_own_and_names_stay_text(tmp_path):
-    invoke("compose", awkward_job(tmp_path), "--out", tmp_path / "stack")
+    invoke("compose", awkward_job(tmp_path), "--out", tmp_path / "stack", "--engine=rootful")
     services = yaml.safe_load((tmp_path / "stack/compose.yaml").read_text())["services"]
     mounts = {
         name: {v["target"]: tmp_path / "stack" / v["source"] for v in service["volumes"]}
@@ -42,6 +43,24 @@ def test_each_service_mounts_only_its_own_and_names_stay_text(tmp_path):
     for source in (*sources, tmp_path / "stack/certs/authority/ca.key"):
         assert sum(source.is_relative_to(other) for other in sources) == (source in sources)
     assert not any(service["user"].startswith("0:") for service in services.values())
+
+
+@pytest.mark.parametrize(
+    ("options", "inner_root", "namespace"),
+    [("name=seccomp", False, None), ("name=rootless", True, None), ("name=userns", False, "host")],
+)
+def test_the_containers_user_is_the_keys_owner_on_the_host(
+    tmp_path, monkeypatch, options, inner_root, namespace
+):
+    (tmp_path / "docker").write_text(f"#!/bin/sh\necho '[name=cgroupns {options}]'\n")
+    (tmp_path / "docker").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    invoke("compose", awkward_job(tmp_path), "--out", tmp_path / "stack")
+    service = yaml.safe_load((tmp_path / "stack/compose.yaml").read_text())["services"]["agent-0"]
+    inside = int(service["user"].partition(":")[0])
+    assert (inside == 0, service.get("userns_mode")) == (inner_root, namespace)
+    owner = (tmp_path / "stack/certs/coordinator/tls.key").stat().st_uid
+    assert owner == (os.getuid() if inner_root else inside)
 
 
 @pytest.mark.parametrize("source", ["graph", "weights"])

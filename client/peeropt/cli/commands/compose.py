@@ -14,15 +14,22 @@ from peeropt_core.formatting import printable
 @service_options.job
 @click.option("--out", type=click.Path(path_type=Path), default="stack", help="Default: stack.")
 @service_options.image
+@click.option(
+    "--engine",
+    type=click.Choice(["auto", "rootful", "rootless", "userns-remap"]),
+    default="auto",
+    help="How Docker maps users where the stack will run. Default: as docker info says here.",
+)
 @service_options.days
 @shared_options.settings
 @shared_options.plugins
 @service_options.overwrite
-def command(**given: Any) -> None:
+def command(engine: str, **given: Any) -> None:
     """Write a Compose stack under mutual TLS, in which each agent sees only its own shard."""
     from peeropt.deploy.bundle import Order
     from peeropt.deploy.compose import write_stack
+    from peeropt.deploy.container_user import container_user
 
-    path = write_stack(Order(**given))
+    path = write_stack(Order(**given), container_user(engine))
     click.echo(printable(f"Start it with: docker compose -f {shlex.quote(str(path))} up"))
     click.echo(printable(f"The run folder will be in {path.parent / 'runs'}."))
