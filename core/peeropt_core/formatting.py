@@ -1,6 +1,10 @@
 """Values as messages and pages show them."""
 
+import re
 from collections.abc import Iterable
+
+# What a spreadsheet would run as a formula. Labels such as "-1" and "+ve" are left alone.
+_FORMULA = re.compile(r"[=@].|[+-].*[(|!]")
 
 
 def printable(text: str) -> str:
@@ -27,6 +31,13 @@ def metric(value: float, thousands: str = ",") -> str:
 
 def csv_number(value: float) -> str:
     return "" if value != value else repr(value).removesuffix(".0")
+
+
+def csv_cell(value: str | float | None) -> str:
+    """Users' text stays text in a spreadsheet."""
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) else value
+    return "" if value is None else csv_number(value)
 
 
 def name_some(names: Iterable[str], most: int = 5) -> str:

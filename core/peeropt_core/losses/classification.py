@@ -26,7 +26,6 @@ class Logistic(Family):
     smoothness = 0.25
     link = Link.LOGIT
     multiclass = True
-    ratio = "odds ratio"
 
     def value(self, z: Vector, y: Vector) -> Vector:
         margin = y * z

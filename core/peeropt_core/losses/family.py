@@ -23,7 +23,6 @@ class Family(Loss):
     convex = True
     job_keys: ClassVar[tuple[str, ...]] = ()
     has_dispersion: ClassVar[bool] = False  # whether φ is estimated, and not known to be 1
-    ratio: ClassVar[str | None] = None  # what the exponential of a coefficient is called
 
     def information(self, z: Vector, y: Vector) -> Vector:
         """The curvature's expectation. Under the canonical link it is the curvature itself."""

@@ -39,7 +39,6 @@ class Tweedie(Family):
     target_range: ClassVar[TargetRange] = TargetRange.NONNEGATIVE
     job_keys: ClassVar[tuple[str, ...]] = ("power",)
     has_dispersion: ClassVar[bool] = True
-    ratio: ClassVar[str | None] = "mean ratio"
     power = 1.5
 
     def __init__(self, scale: float = 1.0, power: float | None = None) -> None:
@@ -106,7 +105,6 @@ class Poisson(Tweedie):
     power = 1.0
     job_keys = ()
     has_dispersion = False
-    ratio = "rate ratio"
 
     def dual(self, z: Vector, y: Vector, s: Vector) -> Vector:
         mean = (1.0 - s) * y + s * _exp(z)

@@ -1,6 +1,6 @@
 """A fitted model: its file, and its predictions for new rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,8 +16,9 @@ from peeropt_core.data.prediction_rows import new_rows_from, read_new_rows
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
-from peeropt_core.errors import InputError
+from peeropt_core.errors import InputError, unknown
 from peeropt_core.losses import Link
+from peeropt_core.models.inference import Inference, SiteIntercept
 from peeropt_core.models.low_rank import Factors
 from peeropt_core.models.response import Response
 from peeropt_core.models.test_metrics import class_metrics, log_probabilities, value_metrics
@@ -28,11 +29,13 @@ _KEY = "model"
 _MAX_NUMBERED_NAMES = 100_000
 
 
-class _Description(msgspec.Struct, frozen=True):
+class _Description(msgspec.Struct, frozen=True, omit_defaults=True):
     loss: str
     schema: Schema
     data: DataSpec
     response: Response = Response()
+    inference: Inference | None = None
+    sites: tuple[SiteIntercept, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,9 @@ class LinearModel:
     """z = coef·a + intercept, in the data's own units.
 
     `coef` is (d,) and `intercept` (), or (K, d) and (K,) for K > 2 classes. Of two classes,
-    `schema.classes[1]` is the positive one. `fill` holds the pooled means for missing cells.
+    `schema.classes[1]` is the positive one. `fill` holds the pooled means for missing cells,
+    and `deviations` the features' pooled standard deviations; both are (d,). With site effects
+    `intercept` is the mean of the sites' own, by their rows.
     """
 
     coef: Array
@@ -50,6 +55,21 @@ class LinearModel:
     loss: str
     fill: Vector | None = None
     response: Response = field(default_factory=Response)
+    deviations: Vector | None = None
+    inference: Inference | None = None
+    sites: tuple[SiteIntercept, ...] = ()
+
+    def at_site(self, name: str) -> "LinearModel":
+        """The model with that site's own intercept."""
+        intercepts = {own.site: own.estimate for own in self.sites}
+        if not intercepts:
+            raise InputError(
+                "The model has no intercept for each site. That needs data.site_effects, "
+                "and a run without masks."
+            )
+        if name not in intercepts:
+            raise unknown("site", name, intercepts)
+        return replace(self, intercept=np.array(intercepts[name]))
 
     def decision(self, table: Table) -> Array:
         """z for every row; NaN for one that `missing = "drop"` leaves out."""
@@ -106,9 +126,9 @@ class LinearModel:
         }
         if self.schema.names or self.schema.features <= _MAX_NUMBERED_NAMES:
             arrays["feature_names"] = np.array(self.schema.feature_names(), dtype=str)
-        if self.fill is not None:
-            arrays["fill"] = self.fill
-        return _pack(self, arrays, self.response)
+        optional = {"fill": self.fill, "deviations": self.deviations}
+        arrays |= {name: array for name, array in optional.items() if array is not None}
+        return _pack(self, arrays, self.response, self.inference, self.sites)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +172,7 @@ class MatrixModel:
             "row_ids": np.array(self.schema.ids[0], dtype=str),
             "column_ids": np.array(self.schema.ids[1], dtype=str),
         }
-        return _pack(self, arrays, Response())
+        return _pack(self, arrays)
 
 
 Model: TypeAlias = LinearModel | MatrixModel
@@ -175,9 +195,16 @@ def model_from_bytes(data: bytes, source: str = "The model") -> Model:
         return MatrixModel(*factors, array("intercept"), *common)
     outputs = (len(schema.classes),) if len(schema.classes) > 2 else ()
     coef, intercept = array("coef", *outputs, schema.features), array("intercept", *outputs)
-    fill = array("fill", schema.features) if "fill" in arrays else None
+    fill, deviations = (
+        array(name, schema.features) if name in arrays else None for name in ("fill", "deviations")
+    )
+    contrasts = len(schema.classes) - 1 if outputs else 1
+    if about.inference and not about.inference.fits(contrasts, schema.features):
+        raise InputError(f"{source} is damaged: its standard errors do not match its terms.")
     response = about.response if arrays["format"] > 1 else Response.of_format_1(about.loss)
-    return LinearModel(coef, intercept, *common, fill, response)
+    return LinearModel(
+        coef, intercept, *common, fill, response, deviations, about.inference, about.sites
+    )
 
 
 def read_rows(path: Path, model: Model) -> Table:
@@ -190,14 +217,14 @@ def rows_from(X: Any, model: Model, y: Any = None) -> Table:
     return new_rows_from(X, y, model.schema, model.spec, "the data")
 
 
-def _pack(model: Model, arrays: dict[str, Array], response: Response) -> bytes:
+def _pack(model: Model, arrays: dict[str, Array], *linear: Any) -> bytes:
     # A model is passed on, so it keeps no paths, and nothing of how its training rows were divided.
     plain = DataSpec()
     spec = msgspec.structs.replace(
         model.spec.without_paths(), format=None, partition=plain.partition,
         concentration=plain.concentration,
     )  # fmt: skip
-    return pack(arrays, FORMAT, _KEY, _Description(model.loss, model.schema, spec, response))
+    return pack(arrays, FORMAT, _KEY, _Description(model.loss, model.schema, spec, *linear))
 
 
 def _left_out(z: Array) -> Array:

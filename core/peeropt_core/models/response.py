@@ -16,6 +16,7 @@ class Response(msgspec.Struct, frozen=True, omit_defaults=True):
 
     link: Link = Link.IDENTITY
     power: Annotated[float, msgspec.Meta(ge=1, le=2)] | None = None
+    hazard: bool = False  # whether the score is the log of a relative hazard, and not of a mean
 
     @classmethod
     def of(cls, loss: Loss) -> Self:
@@ -25,6 +26,13 @@ class Response(msgspec.Struct, frozen=True, omit_defaults=True):
     def of_format_1(cls, loss: str) -> Self:
         """That format stored no link. A `poisson` in it is a user's own, and predicts scores."""
         return cls(Link.LOGIT if loss == "logistic" else Link.IDENTITY)
+
+    @property
+    def ratio(self) -> str | None:
+        """What the exponential of a coefficient is called."""
+        if self.link is Link.LOG:
+            return "hazard ratio" if self.hazard else "rate ratio" if self.power == 1 else "ratio"
+        return "odds ratio" if self.link is Link.LOGIT else None
 
     def mean(self, z: Vector) -> Vector:
         with np.errstate(over="ignore"):

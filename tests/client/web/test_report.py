@@ -8,7 +8,8 @@ from click.testing import CliRunner
 from peeropt.cli.main import peeropt
 from peeropt.runs import folder as run_folder
 from peeropt.runs.result import FaultReport, SyncPoint
-from peeropt.web.report import MAX_COEFFICIENTS, report_html
+from peeropt.web.model_card import MAX_COEFFICIENTS
+from peeropt.web.report import report_html
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.models.fitted import LinearModel, MatrixModel

@@ -2,20 +2,16 @@
 
 import csv
 import io
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from peeropt_core.errors import InputError
-from peeropt_core.formatting import csv_number, metric
+from peeropt_core.formatting import csv_cell, metric
 
 if TYPE_CHECKING:
     from peeropt_core.models.fitted import Model
-
-# What a spreadsheet would run as a formula. Labels such as "-1" and "+ve" are left alone.
-_FORMULA = re.compile(r"[=@].|[+-].*[(|!]")
 
 
 @click.command("predict")
@@ -23,6 +19,7 @@ _FORMULA = re.compile(r"[=@].|[+-].*[(|!]")
 @click.argument("data", type=click.Path(path_type=Path))
 @click.option("--out", type=click.Path(path_type=Path), help="Write here, not to standard output.")
 @click.option("--probabilities", is_flag=True, help="Add a column for each class's probability.")
+@click.option("--site", metavar="NAME", help="Use this site's intercept, under site effects.")
 @click.option(
     "--set", "settings", multiple=True, metavar="data.KEY=VALUE", help="How to read DATA."
 )
@@ -32,6 +29,7 @@ def command(
     data: Path,
     out: Path | None,
     probabilities: bool,
+    site: str | None,
     settings: tuple[str, ...],
     overwrite: bool,
 ) -> None:
@@ -45,6 +43,10 @@ def command(
     if out is not None and out.exists() and not overwrite:
         raise InputError(f"{out} exists. Choose another file, or replace it with --overwrite.")
     model = _load(run, settings)
+    if site is not None:
+        if not isinstance(model, LinearModel):
+            raise InputError("A model of ratings has no site effects. Remove --site.")
+        model = model.at_site(site)
     table = read_rows(data, model)
     names, columns = ["prediction"], [model.predict(table).tolist()]
     if probabilities:
@@ -56,7 +58,7 @@ def command(
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(names)
-    writer.writerows(map(_cell, row) for row in zip(*columns, strict=True))
+    writer.writerows(map(csv_cell, row) for row in zip(*columns, strict=True))
     if out is None:
         click.echo(text.getvalue().encode(), nl=False)
     else:
@@ -90,9 +92,3 @@ def _load(run: Path, settings: tuple[str, ...]) -> "Model":
     if set(tables) != {"data"}:
         raise InputError("A fitted model takes only data.* settings, which say how to read DATA.")
     return replace(model, spec=parse_section(DataSpec, tables["data"], "data"))
-
-
-def _cell(value: str | float) -> str:
-    if isinstance(value, str):
-        return f"'{value}" if _FORMULA.match(value) else value
-    return csv_number(value)

@@ -1,0 +1,1 @@
+"""A linear model as a statistician publishes it: the table of its coefficients."""
