@@ -10,6 +10,7 @@ from peeropt_core.atomic_files import Folder
 from peeropt_core.data.schema import summarize
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import Job, parse_job
+from peeropt_core.shadowed_names import check_agreement
 from peeropt_proto.transport import check_words
 from peeropt_proto.v1 import coordinator_pb2 as pb
 
@@ -17,6 +18,7 @@ from peeropt_proto.v1 import coordinator_pb2 as pb
 def admit(config: AgentConfig, folder: Folder, welcome: pb.Welcome) -> RunContext:
     """Read the job and the data. Raises `Declined` for a job that this site will not do."""
     job = _job_in(welcome)
+    check_agreement(job, welcome.shadowed)
     table = config.load(job, welcome.rank, welcome.agents)
     summary = msgspec.json.encode(summarize(table, job.data, job.problem.task))
     check_words(summary, table.source)

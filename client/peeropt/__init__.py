@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from peeropt.plugins import register
     from peeropt.runs.folder import load
     from peeropt.runs.result import Result, SyncPoint
+    from peeropt.summary.table import CoefficientTable
+    from peeropt.summary.terms import Term
     from peeropt_core.algorithms.base import Algorithm
     from peeropt_core.constraints import Constraint
     from peeropt_core.data.spec import Task
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Algorithm",
+    "CoefficientTable",
     "Constraint",
     "InputError",
     "Loss",
@@ -34,6 +37,7 @@ __all__ = [
     "Section",
     "SyncPoint",
     "Task",
+    "Term",
     "load",
     "register",
     "solve",
@@ -46,6 +50,8 @@ _HOMES = {
     "peeropt.plugins": ["register"],
     "peeropt.runs.result": ["Result", "SyncPoint"],
     "peeropt.runs.folder": ["load"],
+    "peeropt.summary.table": ["CoefficientTable"],
+    "peeropt.summary.terms": ["Term"],
     "peeropt_core.algorithms.base": ["Algorithm"],
     "peeropt_core.constraints": ["Constraint"],
     "peeropt_core.data.spec": ["Task"],

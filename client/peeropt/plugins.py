@@ -13,6 +13,7 @@ from peeropt_core.errors import InputError
 from peeropt_core.job.spec import Job
 from peeropt_core.losses import LOSSES, Loss
 from peeropt_core.registry import Registry
+from peeropt_core.shadowed_names import names_in
 
 Kind = TypeVar("Kind", bound=type)
 
@@ -38,8 +39,7 @@ def register(name: str) -> Callable[[Kind], Kind]:
 
 def check_importable(job: Job) -> None:
     """Agents' processes are not sent code, so they lack what was only registered in this one."""
-    used = (job.algorithm.name, job.problem.loss, job.problem.constraint)
-    for name, registry in zip(used, _REGISTRIES.values(), strict=True):
+    for registry, name in names_in(job):
         if name in registry.added:
             raise InputError(
                 f"The agents' processes do not know {name!r}. Put it in a file of its own and "

@@ -21,6 +21,7 @@ from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.job.spec import Job, job_tables
 from peeropt_core.run_records import Cost, Ending, Progress, RunRecord, View
+from peeropt_core.shadowed_names import shadowed_in
 from peeropt_proto.address import Address
 from peeropt_proto.codec import MAX_BYTES, Refused
 from peeropt_proto.first_completed import first_completed
@@ -76,6 +77,7 @@ class Coordinator:
         data = job.data.without_paths()
         shared = replace(job, data=data, network=NetworkSpec(blueprint.agents), faults=())
         self._job_json = msgspec.json.encode(job_tables(shared))
+        self._shadowed = shadowed_in(shared)
 
     async def run(
         self, listen: str, on_listening: Callable[[str], None] = lambda address: None
@@ -211,7 +213,11 @@ class Coordinator:
     def _welcome_for(self, rank: int) -> pb.Welcome:
         journal = self._journal
         return pb.Welcome(
-            run=journal.run, rank=rank, agents=journal.blueprint.agents, job_json=self._job_json
+            run=journal.run,
+            rank=rank,
+            agents=journal.blueprint.agents,
+            job_json=self._job_json,
+            shadowed=self._shadowed,
         )
 
     def _part(self, connection: Connection, reason: str) -> None:

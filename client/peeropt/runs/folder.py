@@ -18,16 +18,18 @@ from peeropt_core.atomic_files import MODEL, write_file
 from peeropt_core.data.decompression import read_bytes
 from peeropt_core.errors import InputError
 from peeropt_core.format_versions import check_format
-from peeropt_core.models.fitted import model_from_bytes
+from peeropt_core.models.fitted import LinearModel, model_from_bytes
 from peeropt_core.run_records import FINAL
 from peeropt_core.text_files import read_text
 
 FORMAT = 1
 # docker/coordinate.sh knows these names too.
 RESULT, HISTORY, JOB, REPORT = "result.json", "history.csv", "job.toml", "report.html"
+COEFFICIENTS = "coefficients.csv"
 EARLIER_MODEL = "earlier-model.npz"
 STATE = "state"  # checkpoints and the coordinator's journal, until the run is over
 COORDINATOR = "coordinator"
+_MAX_TERMS = 10_000  # nobody reads a longer table, and model.npz has them all
 
 
 def save(result: Result, folder: Path) -> None:
@@ -38,6 +40,10 @@ def save(result: Result, folder: Path) -> None:
         (folder / EARLIER_MODEL).unlink(missing_ok=True)
     elif (folder / MODEL).exists():  # from before a stop, and it may be all that is left
         (folder / MODEL).replace(folder / EARLIER_MODEL)
+    if isinstance(result.model, LinearModel) and result.model.coef.size <= _MAX_TERMS:
+        write_file(folder / COEFFICIENTS, result.summary().to_csv().encode())
+    else:
+        (folder / COEFFICIENTS).unlink(missing_ok=True)
     table = io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
     writer.writerow(column.name for column in fields(SyncPoint))

@@ -5,7 +5,16 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from peeropt.runs.folder import COORDINATOR, HISTORY, JOB, REPORT, RESULT, STATE, clear_state
+from peeropt.runs.folder import (
+    COEFFICIENTS,
+    COORDINATOR,
+    HISTORY,
+    JOB,
+    REPORT,
+    RESULT,
+    STATE,
+    clear_state,
+)
 from peeropt_coordinator.journal import Journal
 from peeropt_core.atomic_files import MODEL, DiskFolder, locked
 from peeropt_core.errors import InputError
@@ -74,7 +83,7 @@ def _check_free(folder: Path, begun: bool) -> None:
         raise InputError(
             f"{folder} holds an unfinished run. Go on with --resume, or give --overwrite."
         )
-    for name in (RESULT, MODEL, HISTORY, JOB, REPORT, STATE):
+    for name in (RESULT, MODEL, HISTORY, JOB, REPORT, COEFFICIENTS, STATE):
         if (folder / name).exists() and not (folder / name / COORDINATOR).is_dir():
             raise InputError(
                 f"{folder} already holds {name}. Choose another --out, or give --overwrite."

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from peeropt.summary.table import CoefficientTable
 from peeropt_core.arrays import Array
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, RunError
@@ -109,13 +110,22 @@ class Result(Figures):
     def classes(self) -> tuple[str, ...]:
         return self._fitted().schema.classes
 
-    def predict(self, X: Any) -> Array:
-        """Labels or values for an array, sparse matrix, data frame or file of new rows."""
-        return self._fitted().predict(self._rows(X))
+    def summary(self) -> CoefficientTable:
+        """The coefficients, with standard errors and goodness of fit where the fit has them."""
+        return CoefficientTable.of(self._linear())
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict(self, X: Any, *, site: str | None = None) -> Array:
+        """Labels or means for an array, sparse matrix, data frame or file of new rows.
+
+        Under site effects, `site` names the site whose intercept applies.
+        """
+        model = self._fitted() if site is None else self._linear().at_site(site)
+        return model.predict(self._rows(X))
+
+    def predict_proba(self, X: Any, *, site: str | None = None) -> Array:
         """A column for each of `classes`."""
-        return self._linear().probabilities(self._rows(X))
+        model = self._linear() if site is None else self._linear().at_site(site)
+        return model.probabilities(self._rows(X))
 
     def score(self, X: Any, y: Any = None) -> dict[str, float]:
         """The metrics of `test`, on these rows."""

@@ -9,12 +9,15 @@ from pathlib import Path
 import click
 
 from peeropt.runs.result import Result
+from peeropt.summary.table import CoefficientTable
 from peeropt_core.formatting import counted, metric, printable, size
 from peeropt_core.job.spec import Job
 from peeropt_core.models.fitted import LinearModel
-from peeropt_core.run_records import Progress
+from peeropt_core.run_records import FINAL, Progress
 
 _QUIET_SECONDS = 2.0  # between lines, where they cannot be rewritten in place
+# Coefficients that are printed: of a model with standard errors, and of one without.
+_MAX_ESTIMATES, _MAX_WEIGHTS = 40, 10
 _EXIT = {"converged": 0, "max_iterations": 0, "diverged": 1, "failed": 1, "stopped": 130}
 
 
@@ -83,6 +86,9 @@ def conclude(result: Result, folder: Path | None, *, features: bool = False) -> 
                 f"{'fault':<{width}}  {fault.kind} of {fault.target} at iteration {fault.at:,}"
             )
         )
+    if isinstance(result.model, LinearModel) and result.status in FINAL:
+        most = _MAX_ESTIMATES if result.model.inference else _MAX_WEIGHTS
+        click.echo(f"\n{CoefficientTable.of(result.model, most)}")
     for fault in result.unfired_faults:
         click.echo(
             printable(f"Warning: the {fault.kind} at iteration {fault.at:,} never fired."), err=True

@@ -64,20 +64,22 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., name: _Optional[str] = ..., token: _Optional[str] = ..., address: _Optional[str] = ..., shard: _Optional[str] = ..., run: _Optional[int] = ..., epoch: _Optional[int] = ...) -> None: ...
 
 class Welcome(_message.Message):
-    __slots__ = ("run", "rank", "agents", "job_json", "job_id", "analyst")
+    __slots__ = ("run", "rank", "agents", "job_json", "job_id", "analyst", "shadowed")
     RUN_FIELD_NUMBER: _ClassVar[int]
     RANK_FIELD_NUMBER: _ClassVar[int]
     AGENTS_FIELD_NUMBER: _ClassVar[int]
     JOB_JSON_FIELD_NUMBER: _ClassVar[int]
     JOB_ID_FIELD_NUMBER: _ClassVar[int]
     ANALYST_FIELD_NUMBER: _ClassVar[int]
+    SHADOWED_FIELD_NUMBER: _ClassVar[int]
     run: int
     rank: int
     agents: int
     job_json: bytes
     job_id: int
     analyst: str
-    def __init__(self, run: _Optional[int] = ..., rank: _Optional[int] = ..., agents: _Optional[int] = ..., job_json: _Optional[bytes] = ..., job_id: _Optional[int] = ..., analyst: _Optional[str] = ...) -> None: ...
+    shadowed: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, run: _Optional[int] = ..., rank: _Optional[int] = ..., agents: _Optional[int] = ..., job_json: _Optional[bytes] = ..., job_id: _Optional[int] = ..., analyst: _Optional[str] = ..., shadowed: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Refusal(_message.Message):
     __slots__ = ("reason", "passing")

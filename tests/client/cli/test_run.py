@@ -36,7 +36,7 @@ def test_the_run_folder_is_whole_and_its_job_runs_again_to_the_same_bits(tmp_pat
     first, second = tmp_path / "first", tmp_path / "second"
     assert peeropt("run", job, "--out", first).returncode == 0
     assert sorted(path.name for path in first.iterdir()) == [
-        "history.csv", "job.toml", "model.npz", "report.html", "result.json",
+        "coefficients.csv", "history.csv", "job.toml", "model.npz", "report.html", "result.json",
     ]  # fmt: skip
     result = result_in(first)
     with (first / "history.csv").open() as file:
