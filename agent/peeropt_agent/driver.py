@@ -9,7 +9,7 @@ import numpy as np
 
 from peeropt_agent.peer_links import PeerLinks
 from peeropt_agent.worker_thread import Worker
-from peeropt_core.network import Exchange, Listen, Mix, MixingRow, Network, Purpose, Request
+from peeropt_core.network import Exchange, Listen, Mix, Network, Purpose, Request
 from peeropt_core.solver.loop import AgentOutput
 from peeropt_proto.codec import encode
 from peeropt_proto.reliable_link import framed_size
@@ -27,7 +27,7 @@ async def drive(
     attend: Callable[[Request[Any]], Awaitable[Any]],
 ) -> AgentOutput:
     """`attend` answers the requests that are not about messages."""
-    row, neighbours = MixingRow(net.place), net.neighbours
+    row, neighbours = net.row, net.neighbours
 
     def resume(request: Any, answer: Any) -> tuple[Any, bytes]:
         """Compute up to the next request, and encode what it sends."""

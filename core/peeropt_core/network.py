@@ -4,7 +4,6 @@ Nothing here does I/O. Awaiting a primitive suspends the agent's coroutine with 
 and a driver (the gRPC agent or the simulator) resumes it with the answer.
 """
 
-from bisect import bisect
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,7 +14,9 @@ from typing import Any, Generic, TypeAlias, TypeVar, overload
 import numpy as np
 
 from peeropt_core.arrays import Array, Vector
-from peeropt_core.errors import RunError
+from peeropt_core.errors import InputError, RunError
+from peeropt_core.graphs.active_links import ActiveLinks
+from peeropt_core.graphs.mixing_row import MixingRow
 from peeropt_core.graphs.place import Place
 
 # Arrays of float64 or int64, with one or two dimensions. Those received are read-only.
@@ -68,7 +69,11 @@ UNION = _by_array(np.union1d)  # of sorted integers without repeats
 
 
 class Network:
-    """One agent's neighbours. Every agent must call `mix` and `total` in the same order."""
+    """One agent's neighbours. Every agent must call `mix` and `total` in the same order.
+
+    Where links point one way or change, `row` has those of the current iteration, and they bind the
+    algorithm's steps. Set-up and sync points use every link both ways.
+    """
 
     def __init__(self, place: Place) -> None:
         self.place = place
@@ -78,6 +83,14 @@ class Network:
         self.messages = [0] * len(Purpose)
         self.bytes = [0] * len(Purpose)
         self.purpose = Purpose.ALGORITHM
+        self.row = MixingRow(
+            place.rank, place.neighbours, place.neighbours, place.weights, place.own_weight
+        )
+        self._active = ActiveLinks(place.pattern) if place.pattern else None
+
+    def begin_iteration(self, t: int) -> None:
+        if self._active:
+            self.row = self._active.row(self.rank, t)
 
     @overload
     async def mix(self, x: Vector, /) -> Vector: ...
@@ -85,23 +98,35 @@ class Network:
     async def mix(self, x: Vector, y: Vector, /, *more: Vector) -> tuple[Vector, ...]: ...
     async def mix(self, *vectors: Vector) -> Any:
         """Σ_j W_ij x_j for each vector, in one message per link and direction."""
-        mixed = await Mix(vectors)
+        if self._active:
+            mixed = self.row.times(vectors, await self.exchange(*vectors))
+        else:
+            mixed = await Mix(vectors)
         return mixed[0] if len(vectors) == 1 else mixed
 
+    async def push(self, y: Vector) -> Vector:
+        """Like `mix`, but it keeps the agents' sum also on a directed graph: there each divides
+        its vector equally among itself and those that it sends to."""
+        if not (self.place.pattern and self.place.pattern.directed):
+            return await self.mix(y)
+        share = y / (1 + len(self.row.targets))
+        return sum((heard for (heard,) in await self.exchange(share)), share)
+
     async def send(self, neighbour: int, *arrays: Array) -> None:
-        await Exchange(arrays, (self._checked(neighbour),), ())
+        await Exchange(arrays, (self._checked(neighbour, self.row.targets),), ())
 
     async def receive(self, neighbour: int) -> Message:
-        (message,) = await Exchange((), (), (self._checked(neighbour),))
+        (message,) = await Exchange((), (), (self._checked(neighbour, self.row.sources),))
         return message
 
     async def listen(self) -> tuple[int, Message]:
         """The next message and its sender. Reproducible only if one neighbour sends at a time."""
+        self._require_all_links()
         return await Listen()
 
     async def exchange(self, *arrays: Array) -> list[Message]:
-        """Send to every neighbour and hear from each, in the order of `neighbours`."""
-        return await Exchange(arrays, self.neighbours, self.neighbours)
+        """Send to `row.targets` and hear from `row.sources`: on a fixed graph, the neighbours."""
+        return await Exchange(arrays, self.row.targets, self.row.sources)
 
     async def total(
         self, *arrays: Array, combine: Combine = SUM, then: Callable[..., Message] | None = None
@@ -111,6 +136,7 @@ class Network:
         With `then`, the root alone applies it to the totals, and only its result comes down:
         fewer bytes, and one decision for all even where their hardware rounds differently.
         """
+        self._require_all_links()
         parent, children = self.place.parent, self.place.children
         if children:
             arrays = combine([arrays, *await Exchange((), (), children)])
@@ -143,31 +169,16 @@ class Network:
         self.messages[self.purpose] += messages
         self.bytes[self.purpose] += messages * size
 
-    def _checked(self, neighbour: int) -> int:
+    def _checked(self, neighbour: int, present: tuple[int, ...]) -> int:
         if neighbour not in self.neighbours:
             raise RunError(f"Agent {self.rank} has no link to agent {neighbour}.")
+        if neighbour not in present:
+            self._require_all_links()
         return neighbour
 
-
-class MixingRow:
-    """One row of W. It sums by ascending rank, as the simulator does."""
-
-    def __init__(self, place: Place) -> None:
-        self._rank, self._at = place.rank, bisect(place.neighbours, place.rank)
-        weights = (*place.weights[: self._at], place.own_weight, *place.weights[self._at :])
-        self._weights = [np.array(weight) for weight in weights]  # quicker to multiply than floats
-
-    def times(self, own: Message, heard: Sequence[Message]) -> Message:
-        weights, messages, mixed = self._weights, [*heard], []
-        messages.insert(self._at, own)
-        try:  # this runs in every round, so the checks are left to zip and one comparison
-            for arrays in zip(*messages, strict=True):
-                total = arrays[0] * weights[0]
-                for j in range(1, len(arrays)):
-                    if arrays[j].shape != total.shape:
-                        raise ValueError
-                    total += arrays[j] * weights[j]
-                mixed.append(total)
-        except ValueError:
-            raise RunError(f"Agent {self._rank} was sent vectors of another shape.") from None
-        return tuple(mixed)
+    def _require_all_links(self) -> None:
+        if self._active and self.purpose is Purpose.ALGORITHM:
+            raise InputError(
+                "The algorithm picks its own links, as along a tree or a walk, so it cannot run on "
+                "links that point one way or change. Use a method that mixes, such as push-pull."
+            )

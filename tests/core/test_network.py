@@ -4,7 +4,7 @@ import pytest
 from peeropt_core.errors import RunError
 from peeropt_core.graphs.epoch_graph import arrange, blueprint
 from peeropt_core.graphs.spec import NetworkSpec
-from peeropt_core.network import MAXIMUM, UNION, MixingRow, Network
+from peeropt_core.network import MAXIMUM, UNION, Network
 from peeropt_core.solver.simulator import LockStep
 from peeropt_proto.reliable_link import wire_size
 
@@ -29,7 +29,7 @@ def test_mixing_several_vectors_takes_one_message_per_link_and_direction():
 
 def test_one_agents_average_is_its_row_of_the_product():
     place = LAYOUT.place(4)
-    (mixed,) = MixingRow(place).times((X[4],), [(X[j],) for j in place.neighbours])
+    (mixed,) = Network(place).row.times((X[4],), [(X[j],) for j in place.neighbours])
     assert mixed == pytest.approx(LAYOUT.W.toarray()[4] @ X)
 
 

@@ -16,6 +16,8 @@ _CLASSES = {
     "dgd": "dgd:DGD",
     "p2d2": "p2d2:P2D2",
     "walkman": "walkman:Walkman",
+    "push-pull": "push_pull:PushPull",
+    "lead": "lead:LEAD",
     **{name: f"baselines.{location}" for name, location in baselines.CLASSES.items()},
 }
 

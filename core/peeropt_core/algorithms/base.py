@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from peeropt_core.arrays import Vector
+from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import Section
@@ -28,6 +29,7 @@ class Algorithm(ABC, Generic[State]):
     needs: ClassVar[tuple[Need, ...]] = ()
     needs_smoothness: ClassVar[bool] = True  # False for a method that searches for its step
     needs_edges: ClassVar[bool] = False  # whether `net.place.edges` lists the whole graph
+    graphs: ClassVar[Graphs] = Graphs.FIXED  # the widest kind of network that its theory covers
 
     # Defaults of [stop]. A sync point costs about as much as three rounds of gossip.
     tolerance: ClassVar[float] = 1e-6
@@ -63,6 +65,7 @@ class Algorithm(ABC, Generic[State]):
     async def advance(self, state: State, done: int, until: int) -> None:
         """Iterations done + 1 to `until`. No message may be left in flight."""
         for t in range(done + 1, until + 1):
+            self.net.begin_iteration(t)
             await self.step(state, t)
 
     def iterate(self, state: State) -> Vector:

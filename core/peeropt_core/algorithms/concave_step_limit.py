@@ -20,14 +20,17 @@ def concave_limit(problem: Problem, spectrum: Spectrum) -> float:
     return float("inf")
 
 
-async def longest_step(algorithm: Algorithm[Any], convex_bound: float) -> float:
+async def longest_step(
+    algorithm: Algorithm[Any], convex_bound: float, mixing: float = 1.0
+) -> float:
     """For a method that is stable on convex f_i while step·L is below `convex_bound`.
 
     Near the solution only as much concavity pushes an agent away as its own first component has
     over the pooled one. On shards that are alike that is little, and the step can stay long.
+    `mixing` is the share of its usual strength with which the method draws the agents together.
     """
     problem, net = algorithm.problem, algorithm.net
-    L, limit = await algorithm.lipschitz(), concave_limit(problem, net.place.spectrum)
+    L, limit = await algorithm.lipschitz(), mixing * concave_limit(problem, net.place.spectrum)
     if limit < convex_bound:
         v = problem.start()
         for _ in range(_POWER_STEPS):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.algorithms.concave_step_limit import concave_limit
 from peeropt_core.arrays import Vector
+from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import NonNegative, Positive, Section
@@ -35,6 +36,7 @@ class DGD(Algorithm[State]):
 
     Options = Options
     needs = (Need.PROX,)
+    graphs = Graphs.CHANGING
     tolerance = 2e-2
     max_iterations = 20_000
 

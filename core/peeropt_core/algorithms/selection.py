@@ -4,12 +4,15 @@ from msgspec.structs import fields, replace
 
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.errors import InputError, unknown
+from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.spec import AlgorithmSpec, Job
 from peeropt_core.job_section import parse_section, section_table
 
 # `auto` takes the first that fits. On non-convex losses nids needs about half the rounds of
-# p2d2. defw is left with matrices to complete, and dgd with basis pursuit.
-_PREFERRED = ("newton", "nids", "defw", "dgd")
+# p2d2. defw is left with matrices to complete, and dgd with basis pursuit. diging and push-pull
+# are reached only on links that change or point one way.
+_PREFERRED = ("newton", "nids", "defw", "diging", "push-pull", "dgd")
+_ASSUMES = {Graphs.FIXED: "a fixed, symmetric W", Graphs.CHANGING: "links that work both ways"}
 
 
 def settle(job: Job) -> Job:
@@ -18,9 +21,11 @@ def settle(job: Job) -> Job:
     kind = ALGORITHMS[name]
     options = parse_section(kind.Options, job.algorithm.options, "algorithm")
     if objection := kind.objection(job):
+        raise InputError(f"{name} does not fit this problem: it needs {objection}. {_others(job)}")
+    if kind.graphs < job.network.kind and not job.network.insist:
         raise InputError(
-            f"{name} does not fit this problem: it needs {objection}. "
-            f"These would: {', '.join(_fitting(replace(job, algorithm=AlgorithmSpec())))}."
+            f"{name} does not fit this network: it assumes {_ASSUMES[kind.graphs]}. {_others(job)} "
+            "To run a gossip method outside its theory, set network.insist = true."
         )
     # Defaults stay out, so that an option added later does not change the job's digest.
     given = {
@@ -41,7 +46,13 @@ def settle(job: Job) -> Job:
 
 def _best(job: Job) -> str:
     if not job.algorithm.options:
-        return next(name for name in _PREFERRED if ALGORITHMS[name].objection(job) is None)
+        for name in _PREFERRED:
+            if not ALGORITHMS.is_shadowed(name) and _fits(name, job):
+                return name
+        raise InputError(
+            "No algorithm is made for this problem on links that point one way or change. Use a "
+            "smooth problem, or name a method and set network.insist = true."
+        )
     # A step means something else to each method, so none is picked for an option's sake.
     key = next(iter(job.algorithm.options))
     keys = {
@@ -57,4 +68,14 @@ def _best(job: Job) -> str:
 
 
 def _fitting(job: Job) -> list[str]:
-    return [name for name in ALGORITHMS.names() if ALGORITHMS[name].objection(job) is None]
+    return [name for name in ALGORITHMS.names() if _fits(name, job)]
+
+
+def _fits(name: str, job: Job) -> bool:
+    kind = ALGORITHMS[name]
+    return kind.objection(job) is None and kind.graphs >= job.network.kind
+
+
+def _others(job: Job) -> str:
+    names = _fitting(replace(job, algorithm=AlgorithmSpec()))
+    return f"These would: {', '.join(names)}." if names else "No method fits both."

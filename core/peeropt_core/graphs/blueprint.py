@@ -6,9 +6,17 @@ import msgspec
 
 from peeropt_core.errors import InputError, unknown
 from peeropt_core.formatting import name_some
+from peeropt_core.graphs.directions import distinct, pair_without_path
 from peeropt_core.graphs.graph import Edges, Graph, simple
 from peeropt_core.graphs.graph_files import Drawing, read_graph
-from peeropt_core.graphs.spec import NetworkSpec, check_names, check_size
+from peeropt_core.graphs.spec import (
+    MAX_PATTERNED_AGENTS,
+    Graphs,
+    LinkSchedule,
+    NetworkSpec,
+    check_names,
+    check_size,
+)
 from peeropt_core.graphs.topologies import generate
 from peeropt_core.graphs.weights import RULES
 from peeropt_core.graphs.weights_file import link_weights, read_matrix, support
@@ -16,7 +24,15 @@ from peeropt_core.graphs.weights_file import link_weights, read_matrix, support
 DEFAULT_AGENTS = 4
 
 
-class Blueprint(msgspec.Struct, frozen=True):
+class LinkChanges(msgspec.Struct, frozen=True):
+    """How the links that are present differ from one iteration to the next."""
+
+    failure: float = 0.0
+    schedule: LinkSchedule | None = None
+    seed: int = 0
+
+
+class Blueprint(msgspec.Struct, frozen=True, omit_defaults=True):
     names: tuple[str, ...]  # by rank
     named: bool  # whether the user gave them
     topology: str | None  # None for a graph of the user's own
@@ -24,6 +40,8 @@ class Blueprint(msgspec.Struct, frozen=True):
     rule: str  # weighs the links, unless there is a `matrix` and the graph is unchanged
     matrix: tuple[float, ...] | None  # the user's weight on each edge
     open: bool  # whether links may be added, for a repair or a newcomer
+    arcs: Edges | None = None  # the ways that the links point, if the graph is directed
+    changes: LinkChanges | None = None
 
     @property
     def agents(self) -> int:
@@ -55,13 +73,21 @@ def blueprint(spec: NetworkSpec, agents: int | None, seed: int) -> Blueprint:
     given = spec.names or (drawing.labels if drawing else None)
     names = given or tuple(map(_numbered, range(n)))
 
+    if spec.kind is not Graphs.FIXED and n > MAX_PATTERNED_AGENTS:
+        raise InputError(
+            f"A directed or changing network may have {MAX_PATTERNED_AGENTS} agents, not {n:,}."
+        )
     if drawing:
-        topology, edges = None, drawing.edges
+        topology, arcs, edges = None, drawing.arcs, drawing.edges
         check_size(n, len(edges))
         _check_connected(edges, names, source)
     else:
-        topology = "ring" if spec.topology is None else spec.topology
-        edges = generate(topology, n, spec, seed)
+        default = "exponential" if spec.schedule == "exponential" else "ring"
+        topology = default if spec.topology is None else spec.topology
+        arcs, source = generate(topology, n, spec, seed), f"the {topology} topology"
+        edges = simple(arcs)
+    if spec.directed:
+        _check_strongly_connected(arcs, names, source)
     if spec.weights == "fastest":
         _check_tractable(n, len(edges))
     matrix = None
@@ -75,6 +101,10 @@ def blueprint(spec: NetworkSpec, agents: int | None, seed: int) -> Blueprint:
         rule="metropolis" if file else spec.weights,
         matrix=matrix,
         open=topology is not None if spec.repair is None else spec.repair,
+        arcs=arcs if spec.directed else None,
+        changes=LinkChanges(spec.link_failure, spec.schedule, seed)
+        if spec.link_failure or spec.schedule
+        else None,
     )
 
 
@@ -124,10 +154,10 @@ def _listed(spec: NetworkSpec, least: int) -> Drawing:
             "Renumber them, or link agent 0, without which the graph is disconnected."
         )
     rank.update((end, end) for end in ranks)
-    edges = simple((rank[a], rank[b]) for a, b in pairs)
+    arcs = distinct((rank[a], rank[b]) for a, b in pairs)
     if words and not spec.names:
-        return Drawing(len(words), edges, words)
-    return Drawing(max(least, max(ranks, default=0) + 1), edges)
+        return Drawing(len(words), arcs, words)
+    return Drawing(max(least, max(ranks, default=0) + 1), arcs)
 
 
 def _in_order(drawing: Drawing, names: tuple[str, ...]) -> Drawing:
@@ -139,8 +169,8 @@ def _in_order(drawing: Drawing, names: tuple[str, ...]) -> Drawing:
     if strangers := [name for name in names if name not in labels]:
         spare = [label for label in labels if label not in rank]
         raise unknown("node of the graph in network.names", strangers[0], spare)
-    edges = simple((rank[labels[a]], rank[labels[b]]) for a, b in drawing.edges)
-    return Drawing(drawing.nodes, edges, names)
+    arcs = distinct((rank[labels[a]], rank[labels[b]]) for a, b in drawing.arcs)
+    return Drawing(drawing.nodes, arcs, names)
 
 
 def _check_connected(edges: Edges, names: tuple[str, ...], source: str) -> None:
@@ -150,6 +180,14 @@ def _check_connected(edges: Edges, names: tuple[str, ...], source: str) -> None:
         raise InputError(
             f"The graph in {source} is disconnected: its {len(parts)} parts are {listed}. "
             "Add links that join them."
+        )
+
+
+def _check_strongly_connected(arcs: Edges, names: tuple[str, ...], source: str) -> None:
+    if pair := pair_without_path(range(len(names)), arcs):
+        raise InputError(
+            f"The directed graph in {source} is not strongly connected: no path leads from "
+            f"{names[pair[0]]} to {names[pair[1]]}. Add links, or use a ring or a torus."
         )
 
 

@@ -4,15 +4,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.sparse import csr_array
 
-from peeropt_core.arrays import Matrix
+from peeropt_core.arrays import Matrix, Vector
 from peeropt_core.errors import RunError
-from peeropt_core.graphs.blueprint import Blueprint, blueprint
+from peeropt_core.graphs.active_links import ActiveLinks
+from peeropt_core.graphs.blueprint import Blueprint, LinkChanges, blueprint
 from peeropt_core.graphs.graph import Edge, Edges, Graph, simple
-from peeropt_core.graphs.place import Place, Spectrum
-from peeropt_core.graphs.repair import present_links
-from peeropt_core.graphs.weights import RULES, mixing_matrix, spectrum
+from peeropt_core.graphs.place import LinkPattern, Place, Spectrum
+from peeropt_core.graphs.repair import present_arcs, present_links
+from peeropt_core.graphs.weights import RULES, directed_spectrum, mixing_matrix, spectrum
 
 __all__ = ["Blueprint", "EpochGraph", "arrange", "blueprint"]
 
@@ -21,13 +23,14 @@ __all__ = ["Blueprint", "EpochGraph", "arrange", "blueprint"]
 class EpochGraph:
     members: tuple[int, ...]  # ranks, ascending
     edges: Edges  # of ranks
-    W: Matrix  # sparse, indexed by position in `members`
+    W: Matrix  # with every link present; sparse, and indexed by position in `members`
     spectrum: Spectrum
     root: int  # a centre of the graph, so that no spanning tree is shallower
     depth: int
     diameter: int
     neighbours: Mapping[int, list[int]] = field(repr=False)  # ascending
     parents: Mapping[int, int] = field(repr=False)
+    pattern: LinkPattern | None = field(repr=False)
 
     def place(self, rank: int, *, with_edges: bool = False) -> Place:
         near, at = self.neighbours[rank], self.members.index(rank)
@@ -46,6 +49,7 @@ class EpochGraph:
             children=tuple(other for other in near if self.parents.get(other) == rank),
             links=len(self.edges),
             edges=self.edges if with_edges else (),
+            pattern=self.pattern,
         )
 
 
@@ -69,7 +73,13 @@ def arrange(
         weights = np.array(blueprint.matrix)
     else:
         weights = RULES[blueprint.rule](len(ranks), ends)
-    W = mixing_matrix(len(ranks), ends, weights)
+    pattern = _pattern(blueprint, ranks, edges, weights)
+    if pattern and pattern.directed:
+        W, _ = ActiveLinks(replace(pattern, failure=0.0, schedule=None)).matrices(0)
+        eigenvalues = directed_spectrum(W)
+    else:
+        W = mixing_matrix(len(ranks), ends, weights)
+        eigenvalues = spectrum(W)
 
     graph = Graph(ranks, edges)
     farthest = graph.eccentricities()
@@ -78,10 +88,32 @@ def arrange(
         members=ranks,
         edges=edges,
         W=csr_array(W),
-        spectrum=spectrum(W),
+        spectrum=eigenvalues,
         root=root,
         depth=farthest[root],
         diameter=max(farthest.values()),
         neighbours=graph.neighbours,
         parents=graph.tree(root),
+        pattern=pattern,
+    )
+
+
+def _pattern(
+    blueprint: Blueprint, ranks: tuple[int, ...], edges: Edges, weights: Vector
+) -> LinkPattern | None:
+    directed = blueprint.arcs is not None
+    if not directed and blueprint.changes is None:
+        return None
+    changes = blueprint.changes or LinkChanges()
+    schedule = changes.schedule
+    if schedule == "exponential" and edges != blueprint.edges:  # its cycles are broken
+        schedule = None if directed else "matching"
+    return LinkPattern(
+        members=ranks,
+        links=present_arcs(blueprint, ranks, edges) if directed else edges,
+        weights=() if directed or schedule else tuple(weights.tolist()),
+        directed=directed,
+        failure=changes.failure,
+        schedule=schedule,
+        seed=changes.seed,
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from peeropt_core.errors import InputError
+from peeropt_core.graphs.directions import distinct
 from peeropt_core.graphs.graph import Edges, simple
 from peeropt_core.graphs.spec import check_names, check_size
 from peeropt_core.graphs.text_cells import CellRow, number, split_rows
@@ -28,12 +29,16 @@ class Drawing:
     """A graph that the user gave, on the nodes 0 to `nodes` - 1."""
 
     nodes: int
-    edges: Edges
+    arcs: Edges  # the links, pointing as they were written
     labels: tuple[str, ...] | None = None
+
+    @property
+    def edges(self) -> Edges:
+        return simple(self.arcs)
 
 
 def read_graph(path: Path) -> Drawing:
-    """Directions, weights, repeated edges and self-loops are dropped."""
+    """Weights, repeated edges and self-loops are dropped."""
     text, suffix = read_text(path), path.suffix.lower()
     if suffix == ".graphml" or text.lstrip().startswith("<"):
         drawing = _from_networkx(_parse(text.lstrip(), path, "GraphML"))
@@ -57,10 +62,9 @@ def draw(nodes: Sequence[str], pairs: Sequence[tuple[str, str]]) -> Drawing:
     if all(_WHOLE.fullmatch(node) for node in nodes):
         value = {node: int(node.partition(".")[0]) for node in nodes}
         order = {whole: rank for rank, whole in enumerate(sorted(set(value.values())))}
-        edges = simple((order[value[a]], order[value[b]]) for a, b in pairs)
-        return Drawing(len(order), edges)
+        return Drawing(len(order), distinct((order[value[a]], order[value[b]]) for a, b in pairs))
     rank = {node: at for at, node in enumerate(nodes)}
-    return Drawing(len(rank), simple((rank[a], rank[b]) for a, b in pairs), tuple(nodes))
+    return Drawing(len(rank), distinct((rank[a], rank[b]) for a, b in pairs), tuple(nodes))
 
 
 def _edge_list(rows: list[CellRow], path: Path) -> Drawing:
@@ -154,7 +158,8 @@ def _from_networkx(graph: Any) -> Drawing:
             while labels[node] in taken:
                 labels[node] += f"-{_tidy(node)}"
             taken.add(labels[node])
-    return draw(list(labels.values()), [(labels[a], labels[b]) for a, b in graph.edges()])
+    arcs = graph.to_directed(as_view=True).edges()  # an undirected file's links go both ways
+    return draw(list(labels.values()), [(labels[a], labels[b]) for a, b in arcs])
 
 
 def _tidy(label: object) -> str:

@@ -4,11 +4,12 @@ They depend only on who is present and which links are dead, never on the order 
 restarted coordinator finds the same graph.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from peeropt_core.errors import RunError
 from peeropt_core.formatting import name_some
 from peeropt_core.graphs.blueprint import Blueprint
+from peeropt_core.graphs.directions import both_ways, distinct, pair_without_path, strong_parts
 from peeropt_core.graphs.graph import Edge, Edges, Graph, simple
 
 _NEWCOMER_LINKS = 2
@@ -55,6 +56,34 @@ def present_links(plan: Blueprint, members: tuple[int, ...], dead: Edges) -> Edg
         f"Dead links ({listed}) cut off {cut_off} from the rest. Restore one, or use a graph "
         "with more links."
     )
+
+
+def present_arcs(plan: Blueprint, members: Sequence[int], links: Edges) -> Edges:
+    """The ways that the `links` among `members` point, in a directed graph.
+
+    The job's own links keep their direction, unless a repair must open them both ways to leave a
+    path between every two agents. Added links go both ways.
+    """
+    present, planned = both_ways(links), set(plan.arcs or ())
+    arcs = tuple((a, b) for a, b in present if (a, b) in planned or (b, a) not in planned)
+    if plan.open:
+        part = strong_parts(members, arcs)
+        return distinct([*arcs, *((b, a) for a, b in arcs if part[a] != part[b])])
+    if pair := pair_without_path(members, arcs):
+        raise RunError(
+            f"No path is left from {plan.name(pair[0])} to {plan.name(pair[1])}. Bring back what "
+            "was lost, or set network.repair = true to let links be used both ways."
+        )
+    return arcs
+
+
+def one_way_links(plan: Blueprint, links: Iterable[Edge]) -> Edges:
+    """Those of an epoch's `links` that carry messages only from their first end to their second."""
+    edges = simple(links)
+    if plan.arcs is None or not edges:
+        return ()
+    arcs = set(present_arcs(plan, sorted({rank for edge in edges for rank in edge}), edges))
+    return distinct((a, b) for a, b in arcs if (b, a) not in arcs)
 
 
 def _bridges(plan: Blueprint, parts: list[list[int]], dead: set[Edge]) -> list[Edge]:

@@ -1,7 +1,8 @@
 """The job's [network] section."""
 
 from collections import Counter
-from typing import Annotated
+from enum import IntEnum
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -12,8 +13,21 @@ from peeropt_core.job_section import Count, Positive, Section
 MAX_AGENTS = 2_000
 MAX_LINKS = 500_000
 MAX_NAME = 100
+# Where links point or change, a default step is found by trials on dense matrices of this order.
+MAX_PATTERNED_AGENTS = 500
 
 _OPTIONS = {"probability": "erdos-renyi", "reach": "geometric", "degree": "regular"}
+
+
+LinkSchedule = Literal["matching", "exponential"]
+
+
+class Graphs(IntEnum):
+    """The kinds of network that an algorithm's theory may cover. Each includes those before it."""
+
+    FIXED = 0  # one symmetric W throughout
+    CHANGING = 1  # another doubly stochastic W in each iteration
+    DIRECTED = 2  # one-way links, which may change too
 
 
 class NetworkSpec(Section, frozen=True):
@@ -27,6 +41,10 @@ class NetworkSpec(Section, frozen=True):
     graph: str | None = None
     weights: str = "metropolis"
     repair: bool | None = None
+    directed: bool = False
+    link_failure: Annotated[float, msgspec.Meta(ge=0, lt=1)] = 0.0
+    schedule: LinkSchedule | None = None
+    insist: bool = False
 
     def __post_init__(self) -> None:
         given = [key for key in ("topology", "edges", "graph") if getattr(self, key) is not None]
@@ -41,6 +59,34 @@ class NetworkSpec(Section, frozen=True):
                 )
         if self.names is not None:
             check_names(self.names, "network.names")
+        self._check_pattern()
+
+    @property
+    def kind(self) -> Graphs:
+        if self.directed:
+            return Graphs.DIRECTED
+        return Graphs.CHANGING if self.link_failure or self.schedule else Graphs.FIXED
+
+    def _check_pattern(self) -> None:
+        if (self.directed or self.schedule) and self.weights != "metropolis":
+            raise InputError(
+                "On a directed graph or a schedule, an agent weighs all that it hears alike. "
+                "Remove network.weights."
+            )
+        if self.schedule == "matching" and self.directed:
+            raise InputError("The pairs of a matching talk both ways. Remove network.directed.")
+        if self.schedule != "exponential":
+            return
+        if self.edges is not None or self.graph or self.topology not in (None, "exponential"):
+            raise InputError(
+                'The exponential schedule runs on topology = "exponential". Remove the other '
+                'graph, or use schedule = "matching".'
+            )
+        if self.link_failure and not self.directed:
+            raise InputError(
+                "The exponential schedule sends one way, so a failed link would shift the agents' "
+                "mean. Set network.directed = true, or remove network.link_failure."
+            )
 
 
 def check_names(names: tuple[str, ...], source: str) -> None:

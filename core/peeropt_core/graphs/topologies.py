@@ -8,6 +8,7 @@ import numpy as np
 
 from peeropt_core.arrays import Array
 from peeropt_core.errors import InputError, unknown
+from peeropt_core.graphs.directions import distinct, pair_without_path
 from peeropt_core.graphs.graph import Edge, Edges, Graph, simple
 from peeropt_core.graphs.spec import NetworkSpec, check_size
 
@@ -92,23 +93,42 @@ TOPOLOGIES: dict[str, Topology] = {
     "regular": regular,
     "exponential": exponential,
 }
+# These are made of cycles, along which their links point in a directed graph.
+_CYCLIC = ("ring", "torus", "exponential")
 
 
 def generate(name: str, n: int, spec: NetworkSpec, seed: int) -> Edges:
-    """The links of a connected graph on agents 0 to n - 1."""
+    """The links of a connected graph on agents 0 to n - 1, or its arcs if it is directed.
+
+    Where no draw of the arcs is strongly connected, the last one is left for the caller to refuse.
+    """
     if name not in TOPOLOGIES:
         raise unknown("topology", name, TOPOLOGIES)
     # A stream of its own, so that the graph is independent of what else the seed decides.
     rng = np.random.default_rng([seed, *b"topology"])
     draws = min(_MOST_DRAWS, _MOST_PAIRS // n**2)
+    arcs: Edges = ()
     for _ in range(draws):
-        edges = simple(TOPOLOGIES[name](n, spec, rng))
-        if len(Graph(range(n), edges).parts()) == 1:
+        pairs = list(TOPOLOGIES[name](n, spec, rng))
+        edges = simple(pairs)
+        if len(Graph(range(n), edges).parts()) > 1:
+            continue
+        if not spec.directed:
             return edges
+        arcs = distinct(pairs if name in _CYCLIC else _pointed_at_random(edges, rng))
+        if pair_without_path(range(n), arcs) is None:
+            return arcs
+    if arcs:
+        return arcs
     key = "reach" if name == "geometric" else "probability"
     raise InputError(
         f"None of {draws} {name} graphs on {n} agents was connected. Raise network.{key}."
     )
+
+
+def _pointed_at_random(edges: Edges, rng: np.random.Generator) -> Iterable[Edge]:
+    turned = rng.random(len(edges)) < 0.5
+    return ((b, a) if turn else (a, b) for (a, b), turn in zip(edges, turned, strict=True))
 
 
 def _cycle(nodes: Iterable[int]) -> Iterable[Edge]:

@@ -65,8 +65,20 @@ def spectrum(W: Array) -> Spectrum:
         return Spectrum(0.0, 0.0)
     with _one_thread(len(W)):
         values = np.linalg.eigvalsh(W)
-    # Adding zero turns -0.0 into 0.0.
-    return Spectrum(round(float(values[-2]), 10) + 0.0, round(float(values[0]), 10) + 0.0)
+    return Spectrum(_rounded(values[-2]), _rounded(values[0]))
+
+
+def directed_spectrum(R: Array) -> Spectrum:
+    """Of a matrix that is not symmetric, and rounded likewise."""
+    if len(R) == 1:
+        return Spectrum(0.0, 0.0)
+    with _one_thread(len(R)):
+        values = np.linalg.eigvals(R)
+    return Spectrum(_rounded(np.sort(np.abs(values))[-2]), _rounded(values.real.min()))
+
+
+def _rounded(value: float) -> float:
+    return round(float(value), 10) + 0.0  # adding zero turns -0.0 into 0.0
 
 
 def _one_thread(order: int) -> AbstractContextManager[object]:

@@ -11,6 +11,8 @@ CLASSES: dict[str, str] = {
     "d-admm": "admm:DADMM",
     "dl-admm": "admm:DLADMM",
     "rw-incremental": "incremental:Incremental",
+    "rw-admm": "random_walk_admm:RandomWalkADMM",
+    "bht": "bht:BHT",
     "esdacd": "esdacd:ESDACD",
     "factorization": "factorization:Factorization",
     "fw": "centralized_frank_wolfe:FW",

@@ -4,6 +4,8 @@ Method of Multipliers". Both weigh all links alike and do not use W."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.arrays import Vector
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job_section import Positive, Section
-from peeropt_core.problems.linear.local_prox import local_prox
+from peeropt_core.problems.linear.local_prox import LocalProx, local_prox
 from peeropt_core.problems.linear.problem import LinearProblem
 
 # Of the first inner step's length, so the solves become exact as the method settles.
@@ -60,15 +62,40 @@ class ADMM(Algorithm[State]):
         # A lone agent counts as its own neighbour, which keeps the subproblem strongly convex.
         return float(2.0 * self.options.beta * max(len(self.net.neighbours), 1))
 
-    async def beta_for(self, curvature: float) -> float:
-        """The penalty that suits local functions of this curvature."""
-        place = self.net.place
-        if self.problem.convex:
-            # Slow mixing calls for a firmer penalty, as the best is near 1/√(spectral gap).
-            degree = max(2.0 * place.links / place.agents, 1.0)
-            return float(curvature / (16.0 * degree * np.sqrt(1.0 - place.spectrum.second)))
-        # Every subproblem must be convex, with room to spare, however few links it has.
-        return 2.0 * curvature / max(-await self.net.maximum(-len(place.neighbours)), 1.0)
+
+async def default_beta(algorithm: Algorithm[Any], curvature: float) -> float:
+    """The penalty that suits local functions of this curvature."""
+    net, place = algorithm.net, algorithm.net.place
+    if algorithm.problem.convex:
+        # Slow mixing calls for a firmer penalty, as the best is near 1/√(spectral gap).
+        degree = max(2.0 * place.links / place.agents, 1.0)
+        return float(curvature / (16.0 * degree * np.sqrt(1.0 - place.spectrum.second)))
+    # Every subproblem must be convex, with room to spare, however few links it has.
+    return 2.0 * curvature / max(-await net.maximum(-len(place.neighbours)), 1.0)
+
+
+def composite_prox(problem: LinearProblem, stiffness: float) -> LocalProx:
+    """From v and a guess, the y that minimises f_i(y) + r(y) + (stiffness/2)‖y − v‖²."""
+    if problem.l1 or problem.constraint:
+        return partial(_by_proximal_steps, problem, stiffness)
+    return local_prox(problem, stiffness)
+
+
+def _by_proximal_steps(problem: LinearProblem, stiffness: float, v: Vector, y: Vector) -> Vector:
+    """Accelerated, where the problem is convex."""
+    step = 1.0 / (problem.lipschitz + stiffness)
+    root = np.sqrt(step * stiffness)
+    momentum = (1.0 - root) / (1.0 + root) if problem.convex else 0.0
+    ahead, enough = y, None
+    for _ in range(_MAX_INNER_STEPS):
+        gradient = problem.gradient(ahead) + stiffness * (ahead - v)
+        y, before = problem.prox(ahead - step * gradient, step), y
+        moved = np.linalg.norm(y - ahead)
+        enough = enough or max(_REDUCTION * moved, 1e-15 * np.linalg.norm(y))
+        if not moved > enough:
+            break
+        ahead = y + momentum * (y - before)
+    return y
 
 
 class DADMM(ADMM):
@@ -76,30 +103,12 @@ class DADMM(ADMM):
     remedy = "Raise algorithm.beta, or leave it out"
 
     async def start(self, x: Vector) -> State:
-        self.derive(beta=await self.beta_for(await self.lipschitz()))
-        smooth = not (self.problem.l1 or self.problem.constraint)
-        self._solve = local_prox(self.problem, self.stiffness) if smooth else self._solve_composite
+        self.derive(beta=await default_beta(self, await self.lipschitz()))
+        self._solve = composite_prox(self.problem, self.stiffness)
         return await super().start(x)
 
     def minimise(self, x: Vector, pull: Vector) -> Vector:
         return self._solve(x - pull / self.stiffness, x)
-
-    def _solve_composite(self, v: Vector, y: Vector) -> Vector:
-        """Accelerated proximal gradient steps on f_i(y) + r(y) + (stiffness/2)‖y − v‖²."""
-        problem, stiffness = self.problem, self.stiffness
-        step = 1.0 / (problem.lipschitz + stiffness)
-        root = np.sqrt(step * stiffness)
-        momentum = (1.0 - root) / (1.0 + root) if problem.convex else 0.0
-        ahead, enough = y, None
-        for _ in range(_MAX_INNER_STEPS):
-            gradient = problem.gradient(ahead) + stiffness * (ahead - v)
-            y, before = problem.prox(ahead - step * gradient, step), y
-            moved = np.linalg.norm(y - ahead)
-            enough = enough or max(_REDUCTION * moved, 1e-15 * np.linalg.norm(y))
-            if not moved > enough:
-                break
-            ahead = y + momentum * (y - before)
-        return y
 
 
 class DLADMM(ADMM):
@@ -109,7 +118,7 @@ class DLADMM(ADMM):
 
     async def start(self, x: Vector) -> State:
         self.derive(step=0.9 * 2.0 / await self.lipschitz())
-        self.derive(beta=await self.beta_for(2.0 / self.options.step))
+        self.derive(beta=await default_beta(self, 2.0 / self.options.step))
         return await super().start(x)
 
     def minimise(self, x: Vector, pull: Vector) -> Vector:

@@ -10,6 +10,7 @@ from peeropt_core.algorithms.baselines.step_options import DecayOptions
 from peeropt_core.arrays import Vector
 from peeropt_core.constraints import L1Ball
 from peeropt_core.errors import Diverged, InputError
+from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.models.low_rank import Factors
@@ -29,6 +30,7 @@ class DPG(Algorithm[State]):
 
     Options = DecayOptions
     needs = (Need.PROX,)
+    graphs = Graphs.CHANGING
     tolerance = 1e-2
     max_iterations = 20_000
 
