@@ -81,7 +81,7 @@ def _encode_array(array: Array) -> tuple[bytes, bytes]:
     if array.ndim not in (1, 2):
         raise RunError(f"Only vectors and matrices can be sent, not shape {array.shape}.")
     kind = int(array.dtype.kind != "f")
-    values = np.ascontiguousarray(array, _KINDS[kind]).reshape(-1)
+    values: Array = np.ascontiguousarray(array, _KINDS[kind]).reshape(-1)
     if not (kind or np.isfinite(values).all()):
         raise Diverged
     length, form, stored, width = _smallest(values)

@@ -56,7 +56,8 @@ class DIGing(Algorithm[State]):
 
     async def step(self, state: State, t: int) -> None:
         if self.net.place.pattern:
-            return await self._adapt_then_combine(state)
+            await self._adapt_then_combine(state)
+            return
         x, y = state.x, state.y
         if self.options.edges == "all":
             x, y = await self.net.mix(x, y)
