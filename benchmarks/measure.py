@@ -4,7 +4,9 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 
 BIN = Path(sys.executable).parent
 A9A_OPTIMUM = 0.333340752069  # logistic, l2 = 1e-3, no intercept
@@ -27,3 +29,9 @@ def command(*arguments: object) -> tuple[str, float]:
     if done.returncode:
         sys.exit(f"{' '.join(words)} failed:\n{done.stderr}")
     return done.stdout, time.perf_counter() - began
+
+
+def medians(*contestants: Callable[[], tuple[float, ...]], repeats: int = 5) -> list[list[float]]:
+    """They take turns, so that a drift in the machine's speed hits all alike."""
+    turns = [[contestant() for contestant in contestants] for _ in range(repeats)]
+    return [list(map(median, zip(*runs, strict=True))) for runs in zip(*turns, strict=True)]

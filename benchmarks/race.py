@@ -1,198 +1,158 @@
-"""peeropt beside an MPI script, DISROPT, scikit-learn and a bare gRPC ring, in one run.
+"""peeropt against equal peers, at equal accuracy: Newton on MPI, and scikit-learn's best solver.
 
-    make benchmark, or after it: python benchmarks/race.py [solve] [rounds]
+    make benchmark, or after it:
+    python benchmarks/race.py [mpi] [dense] [sparse_l2] [sparse_l1] [multinomial]
 
-The job: a9a (from PEEROPT_DATA), logistic, l2 = 1e-3, no intercept, a ring of 10 processes over
-loopback TCP, to within 1e-6 of F(0). The exit status is 1 if a ratio misses its target.
+Data comes from the folder that PEEROPT_DATA names. The exit status is 1 if a target is missed.
 """
 
-import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+import warnings
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from sklearn.datasets import load_svmlight_file
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
-from measure import A9A_OPTIMUM, BIN, command, data_file
-from peeropt_core.algorithms import ALGORITHMS
+import peeropt
+from a9a_job import AGENTS, TOLERANCE, A9aJob
+from measure import data_file, medians
+from synthetic import labelled_rows
 from targets import Target, run_parts
 
-PEERS = Path(__file__).parent / "peers"
-AGENTS, L2, TOLERANCE, REPEATS, ROUNDS = 10, 1e-3, 1e-6, 5, 900
-MPIRUN = [
-    *(str(BIN / "mpirun"), "-n", str(AGENTS), "--oversubscribe", "--bind-to", "none"),
-    *("--mca", "mpi_yield_when_idle", "1", "--mca", "pml", "ob1", "--mca", "btl", "tcp,self"),
-    *("--mca", "btl_tcp_if_include", "lo", *["--allow-run-as-root"] * (os.getuid() == 0)),
-]
+PROCESSES, ACCURACY = 4, 1e-8  # the latter is peeropt's default tolerance, a share of F(0)
 
 
-class Race:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.X, self.y = load_svmlight_file(str(data_file("a9a")))
-        self.A = sparse.csr_matrix(self.X.multiply(self.y[:, None]))
-        order = np.random.default_rng(0).permutation(len(self.y))
-        self.shards = [self.A[rows] for rows in np.array_split(order, AGENTS)]
-        for rank, shard in enumerate(self.shards):
-            sparse.save_npz(folder / f"peer-{rank}.npz", shard, compressed=False)
-        largest = max(np.linalg.eigvalsh((A.T @ A).toarray())[-1] for A in self.shards)
-        self.L = AGENTS / len(self.y) * largest / 4 + L2
+@dataclass
+class Fit:
+    """A logistic regression, for peeropt on four processes and scikit-learn on the pooled rows."""
 
-    def error(self, x: Any) -> float:
-        x = np.ravel(x)
-        return (np.logaddexp(0, -(self.A @ x)).mean() + L2 / 2 * x @ x - A9A_OPTIMUM) / np.log(2)
+    X: Any
+    y: Any
+    l1: float = 0.0
+    l2: float = 0.0
+    intercept: bool = True
 
-    def tune(self, tracking: bool, steps: Sequence[float]) -> tuple[float, int]:
-        """The largest of the steps that gets there, and its iterations, by the matrix form.
-
-        The peers are told both for free, so they spend nothing on tuning or on checks.
-        """
-        B, ring = sparse.block_diag(self.shards, "csr"), np.roll(np.eye(AGENTS), 1, axis=0)
-        W, Bt = (np.eye(AGENTS) + ring + ring.T) / 3, B.T
-
-        def gradient(x: Any) -> Any:
-            g = Bt @ (1.0 / (1.0 + np.exp(B @ x.ravel())))
-            return L2 * x - AGENTS / len(self.y) * g.reshape(x.shape)
-
-        for step in (share / self.L for share in steps):
-            x = np.zeros((AGENTS, self.X.shape[1]))
-            g = d = gradient(x)
-            for t in range(1, 30_000):
-                before, x = x, (W @ x if tracking else x) - step * d
-                g, g_before = gradient(x), g
-                if tracking:
-                    d = W @ d + g - g_before
-                else:
-                    v = 2 * x - before - step * (g - g_before)
-                    d = (x - (v + W @ v) / 2) / step
-                if t % 50 == 0:
-                    if (error := self.error(x.mean(axis=0))) <= TOLERANCE:
-                        return step, t
-                    if t >= 2000 and (error > 1e-2 or np.ptp(x, axis=0).max() > 1e-3):
-                        break  # it swings
-        sys.exit("No step of the grid converges.")
-
-    def mpi(self, script: str, step: float, iterations: int) -> tuple[dict[str, Any], float]:
-        arguments = [PEERS / script, self.folder, L2, step, iterations]
-        output, whole = command(*MPIRUN, sys.executable, *arguments)
-        return json.loads(output.splitlines()[-1]), whole
-
-    def mpi_solve(self, script: str, step: float, iterations: int) -> tuple[float, float]:
-        """Seconds of the solve, and of the whole command."""
-        result, whole = self.mpi(script, step, iterations)
-        assert self.error(result["x"]) <= TOLERANCE, f"{script} did not get there"
-        return result["seconds"], whole
-
-    def pooled(self) -> tuple[float]:
-        model = LogisticRegression(
-            C=1 / (L2 * len(self.y)), fit_intercept=False, solver="newton-cholesky"
-        )
+    def ours(self, tolerance: float = ACCURACY) -> tuple[peeropt.Result, float]:
+        """The result, and the seconds of the whole call."""
         began = time.perf_counter()
-        model.fit(self.X, self.y)
-        seconds = time.perf_counter() - began
-        assert self.error(model.coef_) <= TOLERANCE
-        return (seconds,)
+        result = peeropt.solve(
+            self.X, self.y, loss="logistic", l1=self.l1, l2=self.l2, agents=PROCESSES,
+            tolerance=tolerance, settings={"problem.intercept": self.intercept},
+        )  # fmt: skip
+        assert result.status == "converged", result.message
+        return result, time.perf_counter() - began
 
-    def ours(self, *flags: object) -> tuple[Path, float]:
-        out = self.folder / "run"
-        _, whole = command(
-            *(BIN / "peeropt", "run", data_file("a9a"), "--loss", "logistic", "--l2", L2),
-            *("--set", "problem.intercept=false", "--agents", AGENTS, "--out", out, "--overwrite"),
-            *flags,
-        )
-        return out, whole
+    def theirs(self, X: Any, solver: str, tol: float) -> tuple[LogisticRegression, float]:
+        model = LogisticRegression(
+            C=1 / ((self.l1 + self.l2) * len(self.y)), l1_ratio=float(self.l1 > 0), solver=solver,
+            fit_intercept=self.intercept, tol=tol, max_iter=2000, random_state=0,
+        )  # fmt: skip
+        began = time.perf_counter()
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            model.fit(X, self.y)
+        return model, time.perf_counter() - began
 
-    def default(self) -> tuple[float, float]:
-        out, whole = self.ours("--tolerance", TOLERANCE)
-        result = json.loads((out / "result.json").read_text())
-        with np.load(out / "model.npz") as model:
-            assert result["status"] == "converged" and self.error(model["coef"]) <= TOLERANCE
-        self.cost = f"{result['iterations']} iterations, {result['messages']} messages, "
-        self.cost += f"{result['bytes'] / 1e6:.2f} MB"
-        return result["seconds"], whole
+    def objective(self, coef: Any, intercept: Any) -> float:
+        w, labels = np.atleast_2d(coef), np.unique(self.y, return_inverse=True)[1]
+        z = self.X @ w.T + intercept
+        z = np.c_[np.zeros(len(z)), z] if len(w) == 1 else z
+        losses = special.logsumexp(z, axis=1) - z[np.arange(len(z)), labels]
+        return losses.mean() + self.l1 * np.abs(w).sum() + self.l2 / 2 * (w**2).sum()
 
-    def iteration(self, name: str, every: int, *flags: object) -> tuple[float]:
-        """Up to the first sync point it warms up, as the bare ring does."""
-        limits = ("--tolerance", 0, "--max-iterations", every + ROUNDS)
-        out, _ = self.ours("--algorithm", name, *limits, f"--set=stop.check_every={every}", *flags)
-        seconds = np.genfromtxt(out / "history.csv", delimiter=",", names=True)["seconds"]
-        return ((seconds[-1] - seconds[1]) / ROUNDS,)
+    def best_solver(self, solvers: list[str], goal: float) -> tuple[Any, str, float]:
+        """The quickest form of X, solver and `tol` that reach the objective `goal`.
+
+        scikit-learn is spared this search: only the winner's `fit` is timed against peeropt.
+        """
+        forms = [self.X]
+        if not sparse.issparse(self.X) and np.count_nonzero(self.X) < 0.5 * self.X.size:
+            forms.append(sparse.csr_matrix(self.X))
+        best, least = None, np.inf
+        for X, solver in ((X, solver) for solver in solvers for X in forms):
+            for tol in 10.0 ** -np.arange(3, 12):
+                model, seconds = self.theirs(X, solver, tol)
+                reached = self.objective(model.coef_, model.intercept_) <= goal
+                if reached or seconds > least:
+                    break
+            form = "sparse" if sparse.issparse(X) else "dense"
+            outcome = "" if reached else ", and not there yet"
+            print(f"  {solver} on {form} rows, tol {tol:g}: {seconds:.2f} s{outcome}", flush=True)
+            if reached and seconds < least:
+                best, least = (X, solver, tol), seconds
+        return best or sys.exit("None of scikit-learn's solvers gets there.")
+
+    def race(self, name: str, *solvers: str) -> tuple[float, float]:
+        """Our solve, and our whole call, as multiples of scikit-learn's `fit`."""
+        print(f"{name}:")
+        proved, _ = self.ours(ACCURACY / 100)
+        goal = proved.objective + ACCURACY * np.log(len(np.unique(self.y)))
+        X, solver, tol = self.best_solver(list(solvers), goal)
+        counts = set()
+
+        def ours() -> tuple[float, float]:
+            result, whole = self.ours()
+            assert self.objective(result.coef, result.intercept) <= goal
+            counts.add(result.messages // (2 * (PROCESSES - 1)))
+            return result.seconds, whole
+
+        (solve, whole), (fit,) = medians(ours, lambda: self.theirs(X, solver, tol)[1:], repeats=3)
+        print(f"  peeropt: solve {solve:.2f} s, whole call {whole:.2f} s, {max(counts)} passes")
+        print(f"  scikit-learn's {solver}: fit {fit:.2f} s")
+        return solve / fit, whole / fit
 
 
-def bare_round() -> tuple[float]:
-    arguments = [sys.executable, str(PEERS / "bare_ring.py"), str(ROUNDS)]
-    nodes: list[Any] = [
-        subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
-        for _ in range(AGENTS)
-    ]
-    try:
-        ports = [node.stdout.readline() for node in nodes]
-        for node, port in zip(nodes, [*ports[1:], ports[0]], strict=True):
-            node.stdin.write(port)
-        return (max(float(node.stdout.readline()) for node in nodes),)
-    finally:
-        for node in nodes:
-            node.kill()
-            node.wait()
+def reuters() -> tuple[Any, Any]:
+    X, y = load_svmlight_file(str(data_file("reuters.trn.bz2")))
+    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)  # for liblinear
+    return X, y
 
 
-def medians(*contestants: Callable[[], tuple[float, ...]]) -> list[list[float]]:
-    """They take turns, so that a drift in the machine's speed hits all alike."""
-    turns = [[contestant() for contestant in contestants] for _ in range(REPEATS)]
-    return [list(map(median, zip(*runs, strict=True))) for runs in zip(*turns, strict=True)]
-
-
-def solve(race: Race) -> list[Target]:
-    nids = race.tune(False, (3.0, 2.5, 1.9, 1.0))
-    tracking = race.tune(True, (1.0, 0.7, 0.5, 0.3, 0.2, 0.1))
-    for name, (step, iterations) in (("NIDS", nids), ("gradient tracking", tracking)):
-        print(f"{name}: step {step * race.L:.1f}/L, {iterations:,} iterations")
-    (ours, whole), (mpi, mpi_whole), (pooled,) = medians(
-        race.default, lambda: race.mpi_solve("mpi_nids.py", *nids), race.pooled
-    )
-    disropt, _ = race.mpi_solve("disropt_tracking.py", *tracking)
-    print(f"peeropt: solve {ours:.3f} s, whole command {whole:.2f} s; {race.cost}")
-    print(f"MPI script: solve {mpi:.2f} s, whole command {mpi_whole:.2f} s")
-    print(f"DISROPT: solve {disropt:.1f} s\nscikit-learn, pooled: {pooled:.3f} s")
+def mpi() -> list[Target]:
+    with tempfile.TemporaryDirectory() as scratch:
+        job = A9aJob(Path(scratch))
+        script = partial(job.mpi_solve, "mpi_newton.py", TOLERANCE)
+        (solve, whole), (their_solve, their_whole) = medians(job.peeropt_solve, script)
+    passes = job.result["messages"] // (2 * (AGENTS - 1))
+    print(f"a9a:\n  peeropt: solve {solve:.2f} s, whole command {whole:.2f} s, {passes} passes")
+    print(f"  Newton on MPI: solve {their_solve:.2f} s, whole command {their_whole:.2f} s")
     return [
-        Target("MPI script's solve / ours", mpi / ours, at_least=5),
-        Target("DISROPT's solve / ours", disropt / ours, at_least=200),
-        Target("our solve / scikit-learn's", ours / pooled, at_most=2),
-        Target("our whole command / the MPI script's", whole / mpi_whole, at_most=1),
+        Target("our solve / the MPI script's", solve / their_solve, at_most=1),
+        Target("our whole command / the MPI script's", whole / their_whole, at_most=1),
     ]
 
 
-def rounds(race: Race) -> list[Target]:
-    def peer(script: str) -> tuple[float]:
-        return (race.mpi(script, 0.3 / race.L, ROUNDS)[0]["seconds"] / ROUNDS,)
+def dense() -> list[Target]:
+    fit = Fit(*labelled_rows(1_000_000, 100, 100), l2=1e-3)
+    _, whole = fit.race("1,000,000 × 100, dense", "lbfgs", "newton-cg", "newton-cholesky")
+    return [Target("our whole call / scikit-learn's fit", whole, at_most=1)]
 
-    contestants = {
-        "idle round": lambda: race.iteration("idle", ROUNDS // 2, "--plugin", PEERS / "idle.py"),
-        "bare ring": bare_round,
-        "diging": lambda: race.iteration("diging", ALGORITHMS["diging"].check_every),
-        "DISROPT": lambda: peer("disropt_tracking.py"),
-        "MPI script": lambda: peer("mpi_nids.py"),
-    }
-    seconds = [each for (each,) in medians(*contestants.values())]
-    print(", ".join(f"{n} {1e3 * s:.2f} ms" for n, s in zip(contestants, seconds, strict=True)))
-    idle, bare, diging, disropt, _ = seconds
-    return [
-        Target("DISROPT's iteration / diging's", disropt / diging, at_least=2),
-        Target("our idle round / the bare ring's", idle / bare, at_most=1.3),
-    ]
+
+def sparse_l2() -> list[Target]:
+    fit = Fit(*reuters(), l2=1e-5, intercept=False)
+    fit.race("Reuters, l2 = 1e-5", "liblinear", "newton-cg", "lbfgs")
+    return []
+
+
+def sparse_l1() -> list[Target]:
+    fit = Fit(*reuters(), l1=1e-5, intercept=False)
+    solve, _ = fit.race("Reuters, l1 = 1e-5", "liblinear")
+    return [Target("our solve / liblinear's", solve, at_most=3)]
+
+
+def multinomial() -> list[Target]:
+    rows = np.loadtxt(data_file("mnist_5k.csv.gz"), delimiter=",")
+    fit = Fit(rows[:, :-1] / 255, rows[:, -1], l2=1e-3)
+    solve, _ = fit.race("MNIST, ten classes", "newton-cg", "lbfgs")
+    return [Target("our solve / scikit-learn's", solve, at_most=1)]
 
 
 if __name__ == "__main__":
-    if not (BIN / "mpirun").exists():
-        sys.exit("The peers are not installed. Run `make benchmark`.")
-    with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(run_parts(solve, rounds, given=(Race(Path(scratch)),)))
+    sys.exit(run_parts(mpi, dense, sparse_l2, sparse_l1, multinomial))

@@ -1,6 +1,6 @@
 """Start-up, memory, and how a run grows with its agents, rows, features and delays.
 
-    python benchmarks/scale.py [start] [agents] [covtype] [growth] [delay]
+    python benchmarks/scale.py [start] [agents] [covtype] [growth] [unused] [delay]
 
 Data comes from the folder that PEEROPT_DATA names. Memory is read on Linux only.
 """
@@ -15,11 +15,11 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
 from footprint import peaks
 from measure import BIN, command, data_file
+from synthetic import labelled_rows
 from targets import Target, run_parts
 
 PEEROPT = BIN / "peeropt"
@@ -84,13 +84,7 @@ def covtype() -> list[Target]:
 
 
 def _problem(path: Path, rows: int, features: int, nonzeros: int) -> Path:
-    rng = np.random.default_rng(0)
-    if nonzeros == features:
-        X = rng.standard_normal((rows, features))
-    else:
-        where = np.arange(rows).repeat(nonzeros), rng.integers(features, size=rows * nonzeros)
-        X = sparse.csr_matrix((rng.standard_normal(rows * nonzeros), where), (rows, features))
-    y = np.sign(X @ rng.standard_normal(features) / nonzeros**0.5 + rng.logistic(size=rows))
+    X, y = labelled_rows(rows, features, nonzeros)
     if nonzeros == features:
         np.savez(path.with_suffix(".npz"), X=X, y=y)
         return path.with_suffix(".npz")
@@ -120,6 +114,20 @@ def growth() -> list[Target]:
     return targets
 
 
+def unused() -> list[Target]:
+    """400 rows in 10 million columns, of which 8,000 occur."""
+    X, y = labelled_rows(400, 10_000_000, 20)
+    dump_svmlight_file(X, y, "wide", zero_based=False)
+    with peaks() as memory:
+        result, whole = converged("wide", *LOGISTIC, "--agents", 4)
+    model = Path("run/model.npz").stat().st_size  # the root sends it to the coordinator
+    return [
+        Target("seconds for 10 million columns", whole, at_most=30),
+        Target("MB of the largest process", max(memory.values()), at_most=600),
+        Target("MB sent, with the model", (result["bytes"] + model) / 1e6, at_most=50),
+    ]
+
+
 def delay() -> list[Target]:
     """The slope of the seconds against the delay is the number of hops made one after another."""
     job = Path("delay.toml")
@@ -142,4 +150,4 @@ def delay() -> list[Target]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        sys.exit(run_parts(start, agents, covtype, growth, delay))
+        sys.exit(run_parts(start, agents, covtype, growth, unused, delay))

@@ -1,11 +1,15 @@
 """DISROPT's gradient tracking on a ring, given a NumPy gradient in place of its autograd."""
 
+import sys
+
 import numpy as np
 from disropt.agents import Agent
 from disropt.algorithms import GradientTracking
 from disropt.functions import AbstractFunction
 from disropt.problems import Problem
-from shard import ITERATIONS, NEIGHBOURS, STEP, A, gradient, timed, world
+from shard import NEIGHBOURS, A, gradient, timed, world
+
+STEP, ITERATIONS = float(sys.argv[3]), int(sys.argv[4])
 
 
 class Logistic(AbstractFunction):

@@ -1,8 +1,12 @@
 """NIDS on a ring, as one would write it with mpi4py."""
 
+import sys
+
 import numpy as np
 from mpi4py import MPI
-from shard import ITERATIONS, NEIGHBOURS, STEP, A, gradient, timed, world
+from shard import NEIGHBOURS, A, gradient, timed, world
+
+STEP, ITERATIONS = float(sys.argv[3]), int(sys.argv[4])
 
 
 def lazy_mix(v):

@@ -8,11 +8,12 @@ from mpi4py import MPI
 from scipy import sparse
 
 world = MPI.COMM_WORLD
-folder, L2, STEP, ITERATIONS = sys.argv[1], *map(float, sys.argv[2:4]), int(sys.argv[4])
+folder, L2 = sys.argv[1], float(sys.argv[2])
 # Rows are signed by their labels, and already divided: the peers' times include no parsing.
 A = sparse.load_npz(f"{folder}/peer-{world.rank}.npz")
 At = A.T
-WEIGHT = world.size / world.allreduce(A.shape[0])
+ROWS = world.allreduce(A.shape[0])
+WEIGHT = world.size / ROWS
 NEIGHBOURS = [(world.rank - 1) % world.size, (world.rank + 1) % world.size]
 
 
