@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _CLASSES = {
     "newton": "newton:Newton",
+    "lbfgs": "lbfgs:LBFGS",
     "defw": "defw:DeFW",
     "sparse-defw": "sparse_defw:SparseDeFW",
     "dstofw": "dstofw:DstoFW",

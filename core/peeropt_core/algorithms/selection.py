@@ -8,10 +8,12 @@ from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.spec import AlgorithmSpec, Job
 from peeropt_core.job_section import parse_section, section_table
 
-# `auto` takes the first that fits. On non-convex losses nids needs about half the rounds of
-# p2d2. defw is left with matrices to complete, and dgd with basis pursuit. diging and push-pull
-# are reached only on links that change or point one way.
-_PREFERRED = ("newton", "nids", "defw", "diging", "push-pull", "dgd")
+# Where a problem's first choice does not fit, `auto` takes the first of these that does. A job's
+# checkpoints are known by its method, so a new one goes after those that the job may have had.
+# On non-convex losses nids needs about half the rounds of p2d2, and lbfgs is for masked sums. defw
+# is left with matrices to complete, and dgd with basis pursuit. diging and push-pull are reached
+# only on links that change or point one way.
+_FALLBACKS = ("nids", "lbfgs", "defw", "diging", "push-pull", "dgd")
 _ASSUMES = {Graphs.FIXED: "a fixed, symmetric W", Graphs.CHANGING: "links that work both ways"}
 
 
@@ -46,7 +48,7 @@ def settle(job: Job) -> Job:
 
 def _best(job: Job) -> str:
     if not job.algorithm.options:
-        for name in _PREFERRED:
+        for name in (job.problem.kind.first_choice, *_FALLBACKS):
             if not ALGORITHMS.is_shadowed(name) and _fits(name, job):
                 return name
         raise InputError(

@@ -89,8 +89,7 @@ class ProblemKind(ABC):
     own_constraints: ClassVar[tuple[str, ...]] = ()
     # Whether every agent holds rows of one model, so that it keeps its shape if one leaves.
     split_by_rows: ClassVar[bool] = True
-    # The algorithms that `auto` tries in turn.
-    methods: ClassVar[tuple[str, ...]] = ("newton", "lbfgs", "nids", "defw", "dgd")
+    first_choice: ClassVar[str] = "lbfgs"  # the algorithm that `auto` takes, where it fits
 
     def claims(self, loss: str, constraint: str | None) -> bool:
         return loss in self.own_losses or constraint in self.own_constraints

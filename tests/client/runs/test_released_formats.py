@@ -15,10 +15,11 @@ from peeropt_core.job.toml_file import load_job
 from tests.conftest import ROOT
 from tests.support import processes
 from tests.support.epochs import epoch
-from tests.support.methods import CASES, plan_for
+from tests.support.methods import plan_for
 
 FORMATS = ROOT / "tests/fixtures/formats"
 ROWS = np.loadtxt(FORMATS / "stopped-run-1/rows.csv", delimiter=",", skiprows=1)
+SAVED_ARRAYS = json.loads((FORMATS / "checkpoint-arrays-1.json").read_text())
 X, y = ROWS[:, :-1], ROWS[:, -1]
 
 
@@ -64,10 +65,9 @@ def saved_arrays(case):
     return sorted(snapshots[0].arrays)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", SAVED_ARRAYS)
 def test_an_algorithm_saves_what_its_checkpoints_of_format_1_hold(case):
-    released = json.loads((FORMATS / "checkpoint-arrays-1.json").read_text())
-    assert saved_arrays(case) == released[case].split()
+    assert saved_arrays(case) == SAVED_ARRAYS[case].split()
 
 
 def test_a_newer_run_folder_is_refused_by_name(stopped):

@@ -17,9 +17,7 @@ from peeropt_core.losses import LOSSES
 
 class LinearKind(ProblemKind):
     problem = "peeropt_core.problems.linear.problem:LinearProblem"
-    # On non-convex losses nids needs about half the rounds of p2d2. It also comes before lbfgs,
-    # since a job's checkpoints are known by its method and format 1 has them for nids.
-    methods = ("newton", "nids", "lbfgs")
+    first_choice = "newton"
 
     def claims(self, loss: str, constraint: str | None) -> bool:
         return True
