@@ -13,6 +13,7 @@ from peeropt_agent.config import AgentConfig, Environment
 from peeropt_agent.coordinator_client import CoordinatorClient
 from peeropt_agent.epoch_run import CheckpointLost, EpochRun, RunContext
 from peeropt_agent.last_message import last_message
+from peeropt_agent.listener import listening
 from peeropt_agent.worker_thread import Worker
 from peeropt_core.atomic_files import store
 from peeropt_core.errors import InputError, RunError
@@ -24,7 +25,6 @@ from peeropt_proto.transport import (
     GREETING_SECONDS,
     VERSION,
     Broken,
-    Route,
     Stream,
     read_first,
     version_mismatch,
@@ -62,14 +62,9 @@ class Agent:
 
     async def run(self) -> Ending:
         """Listen for neighbours, and work on the coordinator's job."""
-        config = self.config
-        Address.parse(config.coordinator)
-        async with self._env.transport.serve(
-            config.listen, {Route.LINK: self.accept_link}
-        ) as bound:
-            self._env.on_listening(bound)
-            log.info("%s listens on %s.", config.name, bound)
-            return await self.work(config.advertised(bound))
+        Address.parse(self.config.coordinator)
+        async with listening(self.config, self._env, self.accept_link) as address:
+            return await self.work(address)
 
     async def work(self, address: str) -> Ending:
         """As `run`, for a caller that passes the links that reach `address` to `accept_link`."""
@@ -123,7 +118,7 @@ class Agent:
     async def _carry_out(self, message: pb.FromCoordinator) -> None:
         kind = message.WhichOneof("kind")
         if kind == "welcome":
-            await self._on_welcome(message.welcome)
+            await self._on_welcome(message.welcome, message.model_chunks_held)
             return
         assert self._context is not None
         if kind == "muster":
@@ -152,7 +147,7 @@ class Agent:
         elif kind == "end" and not self._end.done():
             self._end.set_result(msgspec.json.decode(message.end.ending_json, type=Ending))
 
-    async def _on_welcome(self, welcome: pb.Welcome) -> None:
+    async def _on_welcome(self, welcome: pb.Welcome, model_chunks_held: int) -> None:
         if self._context is None or self._context.welcome != welcome:
             was_working = self.epoch_run is not None
             await self._halt()
@@ -171,7 +166,7 @@ class Agent:
             summary_json=context.summary, rank=welcome.rank, wants_masks=context.wants_masks
         )
         self._coordinator.tell(pb.FromAgent(ready=ready))
-        for message in self.epoch_run.recap() if self.epoch_run else ():
+        for message in self.epoch_run.recap(model_chunks_held) if self.epoch_run else ():
             self._coordinator.tell(message)
 
     async def _halt(self) -> None:

@@ -24,7 +24,7 @@ class AgentConfig:
     # Gives the agent's rows for (job, rank, agents). The operator picks the file, never the job.
     load: Callable[[Job, int, int], Table]
     shard: str = ""  # the file's base name
-    listen: str = "127.0.0.1:0"
+    listen: str | None = "127.0.0.1:0"  # None: it opens no port
     advertise: str | None = None  # port 0 stands for the one that it listens on
     wait: float = 900.0  # seconds to go on with neither coordinator nor progress
     pace: float = 0.0  # seconds to rest at each sync point, so that a demo can be watched

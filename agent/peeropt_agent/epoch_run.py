@@ -14,6 +14,7 @@ import msgspec
 from peeropt_agent.checkpoint_policy import CheckpointPolicy
 from peeropt_agent.checkpoints import Checkpoints, Key
 from peeropt_agent.config import AgentConfig, Environment
+from peeropt_agent.dialler import Reach
 from peeropt_agent.driver import drive
 from peeropt_agent.peer_links import PeerLinks
 from peeropt_agent.worker_thread import Worker
@@ -74,12 +75,12 @@ class EpochRun:
         self.epoch = order.number
         self.net = Network(msgspec.json.decode(order.place_json, type=Place))
         self.mesh = PeerLinks(
-            env.transport,
+            Reach(env.transport, bool(config.listen), config.coordinator if order.relay else None),
             context.welcome.run,
             self.epoch,
             context.welcome.rank,
             order.neighbours,
-            lambda *state: tell(self._link_state(*state)),
+            lambda state: tell(pb.FromAgent(link=state)),
         )
         period = context.job.recovery.checkpoint_seconds
         self._saving = CheckpointPolicy(context.checkpoints, disk, order.era, period, self._warn)
@@ -93,27 +94,24 @@ class EpochRun:
         """Runs until cancelled: after finishing, neighbours may still need frames sent again."""
         await first_completed(self.mesh.maintain(), self._solve())
 
-    def recap(self) -> Iterator[pb.FromAgent]:
+    def recap(self, model_chunks_held: int) -> Iterator[pb.FromAgent]:
         """Everything told so far, for a new line to the coordinator."""
-        yield from (self._link_state(*state) for state in self.mesh.states())
+        yield from (pb.FromAgent(link=state) for state in self.mesh.states())
         yield from map(self._report, self._reports)
-        yield from self._results()
+        yield from self._results(model_chunks_held)
 
     def overhead(self) -> pb.Traffic:
         frames, size = self.mesh.take_overhead()
         return pb.Traffic(messages=frames, bytes=size)
 
-    def _link_state(self, neighbour: int, up: bool, reason: str) -> pb.FromAgent:
-        state = pb.LinkState(epoch=self.epoch, neighbour=neighbour, up=up, reason=reason)
-        return pb.FromAgent(link=state)
-
     def _report(self, progress: bytes) -> pb.FromAgent:
         return pb.FromAgent(report=pb.Report(epoch=self.epoch, progress_json=progress))
 
-    def _results(self) -> Iterator[pb.FromAgent]:
+    def _results(self, model_chunks_held: int = 0) -> Iterator[pb.FromAgent]:
         if self.finished is not None:
-            for first in range(0, len(self._model), CHUNK):
-                yield pb.FromAgent(model_chunk=self._model[first : first + CHUNK])
+            for first in range(model_chunks_held * CHUNK, len(self._model), CHUNK):
+                chunk = self._model[first : first + CHUNK]
+                yield pb.FromAgent(model_chunk=chunk, model_chunk_index=first // CHUNK)
             yield pb.FromAgent(finished=self.finished)
 
     def _warn(self, text: str) -> None:

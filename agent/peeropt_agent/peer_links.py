@@ -1,81 +1,44 @@
-"""An agent's links during one epoch: dialling, greeting, and carrying frames over streams.
+"""An agent's links during one epoch: greeting neighbours, and carrying frames over streams.
 
-The end with the lower rank dials at once and the other a moment later, so one working direction
-is enough. If both succeed, both streams are read and the newer is written to.
+A link may have several streams, as when both ends have dialled. All are read, and the newest is
+written to.
 """
 
 import asyncio
 import logging
 from collections.abc import Callable, Iterable, Sequence
 
+from peeropt_agent.dialler import Dialler, Reach
+from peeropt_agent.peer import Bell, Path, Peer
 from peeropt_core.network import Message
 from peeropt_proto.codec import Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.reliable_link import Link
-from peeropt_proto.transport import (
-    VERSION,
-    Broken,
-    Route,
-    Stream,
-    Transport,
-    read_first,
-    version_mismatch,
-)
-from peeropt_proto.v1.coordinator_pb2 import Neighbour
+from peeropt_proto.transport import VERSION, Broken, Stream, read_first, version_mismatch
+from peeropt_proto.v1.coordinator_pb2 import LinkState, Neighbour
 from peeropt_proto.v1.peer_pb2 import Frame, Greeting
 
 log = logging.getLogger("peeropt.agent")
 
-_SECOND_DIAL_SECONDS = 1.0
-_RETRY_SECONDS = (0.02, 1.0)
 _COMPLAIN_SECONDS = 10
 _MAX_STREAMS = 8  # on one link; dead ones linger only until a ping is missed
-
-
-class _Bell:
-    """Wakes its one waiter. It does an Event's job in a round with a third of the calls."""
-
-    def __init__(self) -> None:
-        self._new_future = asyncio.get_running_loop().create_future
-        self._waiter: asyncio.Future[None] | None = None
-
-    def wait(self) -> asyncio.Future[None]:
-        waiter = self._waiter = self._new_future()
-        return waiter
-
-    def ring(self) -> None:
-        if self._waiter is not None and not self._waiter.done():
-            self._waiter.set_result(None)
-
-
-class _Peer:
-    def __init__(self, neighbour: Neighbour, link: Link) -> None:
-        self.rank, self.name, self.address = neighbour.rank, neighbour.name, neighbour.address
-        self.link = link
-        self.writers: list[_Bell] = []  # one for each stream; the last is in use
-        self.down = asyncio.Event()
-        self.down.set()
-        self.taken = asyncio.Event()
-        self.reason = "not connected yet"
 
 
 class PeerLinks:
     def __init__(
         self,
-        transport: Transport,
+        reach: Reach,
         run: int,
         epoch: int,
         rank: int,
         neighbours: Iterable[Neighbour],
-        on_link: Callable[[int, bool, str], None],
+        on_link: Callable[[LinkState], None],
     ) -> None:
-        self._transport = transport
-        self._rank = rank
-        self._on_link = on_link
-        self._peers = {n.rank: _Peer(n, Link(run, epoch)) for n in neighbours}
-        self._heard = _Bell()
+        self._reach, self._rank = reach, rank
+        self._peers = {n.rank: Peer(n, Link(run, epoch), on_link) for n in neighbours}
+        self._heard = Bell()
         self._closed = asyncio.Event()
-        self._awaited: _Peer | None = None  # only its frames ring the bell; None: anyone's
+        self._awaited: Peer | None = None  # only its frames ring the bell; None: anyone's
         self._progress = 0
 
     async def exchange(
@@ -104,8 +67,8 @@ class PeerLinks:
                     return peer.rank, self._take(peer)
             await self._wait(None)
 
-    def states(self) -> list[tuple[int, bool, str]]:
-        return [(peer.rank, bool(peer.writers), peer.reason) for peer in self._peers.values()]
+    def states(self) -> list[LinkState]:
+        return [peer.state for peer in self._peers.values()]
 
     def take_overhead(self) -> tuple[int, int]:
         """Frames and bytes beyond the algorithm's own, since this was last called."""
@@ -117,10 +80,9 @@ class PeerLinks:
 
     async def maintain(self) -> None:
         """Keep the links up until cancelled."""
+        diallers = [Dialler(self._reach, self._rank, p, self._open) for p in self._peers.values()]
         try:
-            await first_completed(
-                self._complain(), *(self._dial(peer) for peer in self._peers.values())
-            )
+            await first_completed(self._complain(), *(dialler.maintain() for dialler in diallers))
         finally:
             self._closed.set()
 
@@ -128,19 +90,19 @@ class PeerLinks:
         peer = self._peers.get(first.greeting.sender)
         if peer is None or not stream.is_from(peer.name):
             raise Refused("it is not a neighbour in this run")
-        self._check_greeting(peer, first)
         if len(peer.writers) >= _MAX_STREAMS:
             raise Refused("it has too many streams open")
+        self._heed_greeting(peer, first)
         await self._greet(peer, stream)
-        await first_completed(self._closed.wait(), self._carry(peer, stream))
+        await first_completed(self._closed.wait(), self._carry(peer, stream, Path.DIRECT))
 
-    def _take(self, peer: _Peer) -> Message:
+    def _take(self, peer: Peer) -> Message:
         self._progress += 1
         if len(peer.link.inbox) > 1:  # only then can its reader be waiting for room
             peer.taken.set()
         return peer.link.inbox.popleft()
 
-    def _wait(self, peer: _Peer | None) -> asyncio.Future[None]:
+    def _wait(self, peer: Peer | None) -> asyncio.Future[None]:
         self._awaited = peer
         return self._heard.wait()
 
@@ -155,53 +117,34 @@ class PeerLinks:
             # A token may come over any link, so those that are down are the suspects.
             down = [peer for peer in self._peers.values() if not peer.writers]
             for peer in [self._awaited] if self._awaited else down:
-                state = "the link is up" if peer.writers else peer.reason
+                state = "the link is up" if peer.writers else peer.state.reason
                 log.warning("Waiting for %s: %s.", peer.name, state)
 
-    async def _dial(self, peer: _Peer) -> None:
-        patient = self._rank > peer.rank
-        delay = _RETRY_SECONDS[0]
-        while True:
-            await peer.down.wait()
-            if patient:
-                await asyncio.sleep(_SECOND_DIAL_SECONDS)
-                if peer.writers:
-                    continue
-            try:
-                async with self._transport.dial(peer.address, Route.LINK, peer.name) as stream:
-                    await self._greet(peer, stream)
-                    self._check_greeting(peer, await read_first(stream, Frame))
-                    delay = _RETRY_SECONDS[0]
-                    await self._carry(peer, stream)
-            except (Broken, Refused) as error:
-                self._note(peer, f"cannot reach {peer.name} at {peer.address} ({error})")
-            await asyncio.sleep(delay)
-            delay = min(2.0 * delay, _RETRY_SECONDS[1])
+    async def _open(self, peer: Peer, stream: Stream, path: Path) -> None:
+        await self._greet(peer, stream)
+        self._heed_greeting(peer, await read_first(stream, Frame))
+        await self._carry(peer, stream, path)
 
-    async def _greet(self, peer: _Peer, stream: Stream) -> None:
+    async def _greet(self, peer: Peer, stream: Stream) -> None:
         greeting = Greeting(version=VERSION, sender=self._rank, receiver=peer.rank)
         data = Frame(
-            run=peer.link.run, epoch=peer.link.epoch, greeting=greeting
+            run=peer.link.run, epoch=peer.link.epoch, expected=peer.link.expected, greeting=greeting
         ).SerializeToString()
         await stream.write(data)
         peer.link.overhead_frames += 1
         peer.link.overhead_bytes += len(data)
 
-    def _check_greeting(self, peer: _Peer, frame: Frame) -> None:
+    def _heed_greeting(self, peer: Peer, frame: Frame) -> None:
         greeting = frame.greeting
         if reason := greeting.refusal or version_mismatch(greeting.version, peer.name):
             raise Refused(reason)
         peer.link.check_origin(frame.run, frame.epoch)
         if (greeting.sender, greeting.receiver) != (peer.rank, self._rank):
             raise Refused("that address belongs to another agent")
+        peer.link.resume(frame.expected)
 
-    async def _carry(self, peer: _Peer, stream: Stream) -> None:
-        writer = _Bell()
-        peer.writers.append(writer)
-        peer.link.rewind()
-        if len(peer.writers) == 1:
-            peer.down.clear()
-            self._on_link(peer.rank, True, "")
+    async def _carry(self, peer: Peer, stream: Stream, path: Path) -> None:
+        writer = peer.add_stream(path)
         reason = "the connection was lost"
         try:
             await first_completed(self._read(peer, stream), self._write(peer, stream, writer))
@@ -211,22 +154,9 @@ class PeerLinks:
             reason = str(error)
             log.warning("Refused a frame from %s: %s.", peer.name, error)
         finally:
-            in_use = peer.writers[-1] is writer
-            peer.writers.remove(writer)
-            if not peer.writers:
-                peer.down.set()
-                peer.reason = ""
-                self._note(peer, reason)
-            elif in_use:
-                peer.link.rewind()
-                peer.writers[-1].ring()
+            peer.remove_stream(writer, reason)
 
-    def _note(self, peer: _Peer, reason: str) -> None:
-        if not peer.writers and reason != peer.reason:
-            peer.reason = reason
-            self._on_link(peer.rank, False, reason)
-
-    async def _read(self, peer: _Peer, stream: Stream) -> None:
+    async def _read(self, peer: Peer, stream: Stream) -> None:
         link = peer.link
         while True:
             link.receive(await stream.read())
@@ -239,7 +169,7 @@ class PeerLinks:
                 peer.taken.clear()
                 await peer.taken.wait()
 
-    async def _write(self, peer: _Peer, stream: Stream, wake: _Bell) -> None:
+    async def _write(self, peer: Peer, stream: Stream, wake: Bell) -> None:
         link = peer.link
         while True:
             while link.pending and peer.writers[-1] is wake:

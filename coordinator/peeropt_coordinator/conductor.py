@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from peeropt_coordinator.absence_deadlines import Absences
 from peeropt_coordinator.epochs import NewEpoch, agreed_schema
 from peeropt_coordinator.journal import Journal
+from peeropt_coordinator.link_watch import LinkWatch
 from peeropt_coordinator.resume_point import find_beginning
 from peeropt_coordinator.roster import Connection, Roster
 from peeropt_coordinator.run_states import State, Trigger, first_state, next_state
@@ -42,15 +43,17 @@ class Conductor:
         clock: Callable[[], float],
         observe: Callable[[Progress], None],
         resumed: bool,
+        relay: bool = False,
     ) -> None:
         self.job, self.journal = job, journal
         self.state = first_state(journal)
         self.roster = Roster(job, journal)
-        self.link_trouble: dict[Edge, str] = {}
+        self.links = LinkWatch(journal, self.roster, self.note, relay)
         self.model: bytes | None = None
+        self.model_chunks: list[bytes] = []  # they outlast the line on which they came
+        self._relay = relay
         self._folder, self._clock, self._observe = folder, clock, observe
         self._absent: Absences[int] = Absences()
-        self._down: Absences[Edge] = Absences()
         self._condemned: list[Edge] = []  # dead links, until the next epoch leaves them out
         self._newcomers: set[int] = set()  # joined in mid-run, until their first sync point
         self._stop_by = math.inf
@@ -124,15 +127,6 @@ class Conductor:
             for connection in self.roster.ready().values():
                 connection.send(pb.FromCoordinator(stop=pb.Stop()))
 
-    def are_neighbours(self, name: str, other: str) -> bool:
-        """Whether the current epoch has a link between the agents of these names."""
-        ranks = sorted(r for r, known in self.journal.agents.items() if known.name in (name, other))
-        return self.state is not State.ENDED and tuple(ranks) in self.journal.edges
-
-    def is_up(self, a: int, b: int) -> bool:
-        present = self.roster.present
-        return all(i in present and j in present[i].links_up for i, j in ((a, b), (b, a)))
-
     def review(self) -> None:
         """Act on the present state of things. Called after every event, and as time passes."""
         if self.state is State.ENDED:
@@ -169,9 +163,8 @@ class Conductor:
             return
         self._complained = now
         if steady:
-            down = [edge for edge in journal.edges if not self.is_up(*edge)]
-            self._down.update(down, now + max(self.job.recovery.patience, _RECONNECT_SECONDS))
-            self._condemned = self._down.overdue(now)
+            patience = max(self.job.recovery.patience, _RECONNECT_SECONDS)
+            self._condemned = self.links.overdue(now, patience)
         if not steady or self._condemned or len(ready) > len(working):
             self._move(Trigger.EPOCH_NEEDED)
             self._muster(ready)
@@ -186,7 +179,7 @@ class Conductor:
         return len(overdue) < len(missing)
 
     def _wait_for(self, missing: list[int], now: float) -> None:
-        self._down.update((), now)
+        self.links.pause()
         if now - self._complained >= _COMPLAIN_SECONDS:
             self._complained = now
             log.warning("Waiting for %s.", self.roster.names(missing))
@@ -208,7 +201,6 @@ class Conductor:
             if not connection.mustered:
                 connection.mustered, connection.epoch, connection.finished = True, 0, None
                 connection.links_up.clear()
-                connection.model.clear()
                 connection.send(pb.FromCoordinator(muster=pb.Muster()))
         if all(connection.inventory is not None for connection in members.values()):
             self._open_epoch(members)
@@ -216,7 +208,7 @@ class Conductor:
     def _open_epoch(self, members: dict[int, Connection]) -> None:
         journal, epoch = self.journal, self._plan_epoch(members)
         self._note_losses(members)
-        self._condemned = []
+        self._condemned, self.model_chunks = [], []
         if self._solving_since is None:
             self._solving_since = self._clock()
         if journal.epoch:
@@ -229,7 +221,8 @@ class Conductor:
             raise RunError(f"The coordinator cannot write to {self._folder}.")
         for rank, connection in members.items():
             connection.epoch, connection.mustered, connection.inventory = journal.epoch, False, None
-            connection.send(pb.FromCoordinator(epoch=epoch.order_for(rank, journal)))
+            order = epoch.order_for(rank, journal, relay=self._relay)
+            connection.send(pb.FromCoordinator(epoch=order))
         self._move(Trigger.ALL_WORKING)
 
     def _plan_epoch(self, members: dict[int, Connection]) -> NewEpoch:
@@ -239,10 +232,8 @@ class Conductor:
         try:
             graph = arrange(journal.blueprint, members, dead_links)
         except RunError as error:
-            causes = [self.link_trouble[e] for e in self._condemned if e in self.link_trouble]
-            raise RunError(
-                " ".join([str(error), *(f"Last seen: {c}." for c in causes[:1])])
-            ) from None
+            causes = map(self.links.explanation, self._condemned[:1])
+            raise RunError(" ".join([str(error), *causes]).strip()) from None
         beginning = find_beginning(journal, members, dead_links)
         return NewEpoch(self._job_for(members), members, graph, dead_links, schema, beginning)
 
@@ -265,7 +256,7 @@ class Conductor:
     def _finish(self, members: Mapping[int, Connection]) -> None:
         results = [connection.finished for connection in members.values() if connection.finished]
         self.journal.final_cost = sum((cost for _, cost in results), self.journal.earlier_cost)
-        self.model = b"".join(chunk for s in members.values() for chunk in s.model) or None
+        self.model = b"".join(self.model_chunks) or None
         # Only the root has seen the last figures, so its ending says the most.
         endings = [ending for ending, _ in results]
         self.end(max(endings, key=lambda ending: (ending.message is not None, ending.warnings)))

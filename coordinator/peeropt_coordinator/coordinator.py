@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from peeropt_coordinator.conductor import LINE_LOST, Conductor
 from peeropt_coordinator.epochs import agreed_schema
 from peeropt_coordinator.journal import FORMAT, Journal
+from peeropt_coordinator.relay import Relay
 from peeropt_coordinator.roster import Connection, Unwelcome
 from peeropt_coordinator.status_view import view_of
 from peeropt_core.atomic_files import Folder
@@ -58,6 +59,7 @@ class Coordinator:
         new_run: Callable[[], int] = lambda: 1 + secrets.randbits(52),
         *,
         resumed: bool = False,  # by an operator, who may yet have to start the agents
+        relay: bool = False,  # for neighbours that cannot dial each other
     ) -> None:
         journal = Journal.load(folder)
         if journal is None or not journal.epoch:
@@ -69,7 +71,8 @@ class Coordinator:
             )
         self._transport = transport
         self._clock = asyncio.get_running_loop().time
-        self._conductor = Conductor(job, journal, folder, self._clock, observe, resumed)
+        self._conductor = Conductor(job, journal, folder, self._clock, observe, resumed, relay)
+        self._relay = Relay(journal) if relay else None
         self._journal, self._present = journal, self._conductor.roster.present
         self._dismissed: set[int] = set()
         self._changed = asyncio.Event()
@@ -90,7 +93,8 @@ class Coordinator:
 
     @property
     def handlers(self) -> dict[Route, Handler]:
-        return {Route.ATTEND: self._attend, Route.STATUS: self._status}
+        relay = {Route.RELAY: self._relay.serve} if self._relay else {}
+        return {Route.ATTEND: self._attend, Route.STATUS: self._status, **relay}
 
     async def conduct(self) -> tuple[RunRecord, bytes | None]:
         """As `run`, for a caller that serves `handlers` itself."""
@@ -178,13 +182,9 @@ class Coordinator:
             raise Unwelcome(reason)
         if not stream.is_from(hello.name):
             raise Unwelcome(f"Its certificate is not for the name {hello.name!r}.")
-        try:
-            address = Address.parse(hello.address)
-        except InputError as error:
-            raise Unwelcome(str(error)) from None
-        address = address._replace(host=stream.host) if address.is_wildcard else address
+        address = _address_of(hello, stream)
         connection = Connection(
-            hello.name, hello.token, str(address), outbox.put, outbox.close, hello.shard
+            hello.name, hello.token, address, outbox.put, outbox.close, hello.shard
         )
         connection.rank = rank = conductor.roster.rank_for(connection)
         if earlier := self._present.get(rank):
@@ -199,15 +199,18 @@ class Coordinator:
         conductor.roster.add(connection)
         for member in dict.fromkeys([connection, *conductor.roster.order_by_name()]):
             member.summary = None  # under `--divide`, another rank has other rows
-            member.send(pb.FromCoordinator(welcome=self._welcome_for(member.rank)))
+            held = len(conductor.model_chunks) if member.epoch == journal.epoch else 0
+            welcome = self._welcome_for(member.rank)
+            member.send(pb.FromCoordinator(welcome=welcome, model_chunks_held=held))
+        where = f"at {address}" if address else "with no open port"
         if journal.ending is not None:
             conductor.dismiss(connection)
         elif record:
-            conductor.note("returned", f"{connection.name} is back, at {address}.")
+            conductor.note("returned", f"{connection.name} is back, {where}.")
         elif journal.epoch:
-            conductor.note("joined", f"{connection.name} has joined, at {address}.")
+            conductor.note("joined", f"{connection.name} has joined, {where}.")
         else:
-            log.info("%s has joined, at %s.", connection.name, address)
+            log.info("%s has joined, %s.", connection.name, where)
         return connection
 
     def _welcome_for(self, rank: int) -> pb.Welcome:
@@ -244,14 +247,12 @@ class Coordinator:
             connection.inventory = [(c.era, c.iteration) for c in message.inventory.checkpoints]
             self._add_overhead(message.inventory.overhead)
         elif kind == "link" and message.link.epoch == current:
-            self._on_link(connection, message.link)
+            conductor.links.hear(connection, message.link)
         elif kind == "report" and message.report.epoch == self._journal.epoch:
             # Even from a mustered agent: it may be telling what happened while we were away.
             conductor.record(msgspec.json.decode(message.report.progress_json, type=Progress))
         elif kind == "model_chunk" and current:
-            if len(message.model_chunk) > CHUNK or len(connection.model) * CHUNK > MAX_BYTES:
-                raise Refused("the model is too large")
-            connection.model.append(message.model_chunk)
+            self._on_model_chunk(message.model_chunk_index, message.model_chunk)
         elif kind == "finished" and message.finished.epoch == current:
             self._on_finished(connection, message.finished)
         elif kind == "failed":
@@ -278,19 +279,13 @@ class Coordinator:
                 self._part(connection, "its columns or labels do not fit those of the run")
                 raise Unwelcome(str(error)) from None
 
-    def _on_link(self, connection: Connection, state: pb.LinkState) -> None:
-        conductor, other = self._conductor, state.neighbour
-        edge = (min(connection.rank, other), max(connection.rank, other))
-        if other not in self._journal.agents:
-            raise Refused("it reports on a link that it does not have")
-        was_up, pair = conductor.is_up(*edge), " and ".join(map(conductor.roster.name, edge))
-        (connection.links_up.add if state.up else connection.links_up.discard)(other)
-        if not state.up:
-            conductor.link_trouble[edge] = state.reason[:500]
-            if was_up:
-                conductor.note("link-down", f"The link between {pair} is down.")
-        elif conductor.is_up(*edge) and conductor.link_trouble.pop(edge, ""):
-            conductor.note("link-up", f"The link between {pair} is up.")
+    def _on_model_chunk(self, index: int, chunk: bytes) -> None:
+        chunks = self._conductor.model_chunks
+        if len(chunk) > CHUNK or index * CHUNK > MAX_BYTES:
+            raise Refused("the model is too large")
+        if index > len(chunks):
+            raise Refused("a chunk of the model is missing")
+        chunks[index : index + 1] = [chunk]
 
     def _on_finished(self, connection: Connection, finished: pb.Finished) -> None:
         ending = msgspec.json.decode(finished.ending_json, type=Ending)
@@ -303,6 +298,17 @@ class Coordinator:
     def _add_overhead(self, traffic: pb.Traffic) -> None:
         self._journal.overhead_messages += traffic.messages
         self._journal.overhead_bytes += traffic.bytes
+
+
+def _address_of(hello: pb.Hello, stream: Stream) -> str:
+    """Where its neighbours are to dial the agent. Empty if it opens no port."""
+    if not hello.address:
+        return ""
+    try:
+        address = Address.parse(hello.address)
+    except InputError as error:
+        raise Unwelcome(str(error)) from None
+    return str(address._replace(host=stream.host) if address.is_wildcard else address)
 
 
 def _refusal(reason: str, passing: bool = False) -> pb.FromCoordinator:

@@ -65,7 +65,7 @@ class NewEpoch:
             return "resumed", f"Resumed from the checkpoint of iteration {iteration}."
         return "replayed", "No checkpoint is held by all, so the run is replayed from 0."
 
-    def order_for(self, rank: int, journal: Journal) -> pb.Epoch:
+    def order_for(self, rank: int, journal: Journal, *, relay: bool) -> pb.Epoch:
         members, key = self.members, self.beginning.checkpoints.get(rank)
         place = self.graph.place(rank, with_edges=ALGORITHMS[self.job.algorithm.name].needs_edges)
         return pb.Epoch(
@@ -80,5 +80,6 @@ class NewEpoch:
                 for j in place.neighbours
             ],
             seconds=journal.seconds,
+            relay=relay,
             masked=self.job.privacy.masked,
         )

@@ -35,6 +35,7 @@ class Journal(msgspec.Struct):
     members: list[int] = []
     edges: list[tuple[int, int]] = []
     dead_links: list[tuple[int, int]] = []
+    relayed_links: list[tuple[int, int]] = []  # when they were last up
     epoch: int = 0
     era: int = 0
     era_iteration: int = 0  # at which the era began
@@ -116,6 +117,7 @@ class Journal(msgspec.Struct):
             lost=sorted(self.agents.keys() - self.members),
             missing=self.missing,
             dead_links=self.dead_links,
+            relayed_links=sorted({*self.relayed_links} & {*self.edges}),
             recoveries=self.recoveries,
             events=self.events,
             overhead_messages=self.overhead_messages,

@@ -37,7 +37,6 @@ class Connection:
     mustered: bool = False
     inventory: list[tuple[int, int]] | None = None  # (era, iteration), in answer to the muster
     links_up: set[int] = field(default_factory=set)
-    model: list[bytes] = field(default_factory=list)
     finished: tuple[Ending, Cost] | None = None
 
 

@@ -16,11 +16,14 @@ def view_of(conductor: Conductor) -> View:
         reason = gone.reason if gone and doing in ("missing", "lost") else None
         agents.append(AgentView(rank, roster.name(rank), doing, address, reason))
     links = [LinkView(a, b, "dead") for a, b in journal.dead_links]
+    relayed = set(journal.relayed_links)
     for a, b in journal.edges:
-        state: LinkState = "up" if conductor.is_up(a, b) else "down"
+        state: LinkState = "up" if conductor.links.is_up(a, b) else "down"
         if journal.ending and (journal.over or not {a, b} & {*journal.missing}):
-            state = "down" if (a, b) in conductor.link_trouble and not journal.over else "up"
-        links.append(LinkView(a, b, state, conductor.link_trouble.get((a, b))))
+            state = "down" if (a, b) in conductor.links.troubles and not journal.over else "up"
+        if state == "up" and (a, b) in relayed:
+            state = "relayed"
+        links.append(LinkView(a, b, state, conductor.links.troubles.get((a, b))))
     steady = conductor.state in (State.RUNNING, State.STOPPING)
     phase = "joining" if not journal.epoch else "running" if steady else "recovering"
     return View(

@@ -9,7 +9,7 @@ Status = Literal["converged", "max_iterations", "diverged", "failed", "stopped"]
 FINAL: tuple[Status, ...] = ("converged", "max_iterations", "diverged")  # the rest can be resumed
 
 AgentState = Literal["missing", "loading", "waiting", "working", "finished", "lost"]
-LinkState = Literal["up", "down", "dead"]
+LinkState = Literal["up", "relayed", "down", "dead"]  # a relayed link is up too
 
 
 class Cost(msgspec.Struct, frozen=True):
@@ -120,6 +120,7 @@ class RunRecord(msgspec.Struct, frozen=True):
     lost: list[int] = []
     missing: list[int] = []  # expected, and absent when the run failed or was stopped
     dead_links: list[tuple[int, int]] = []
+    relayed_links: list[tuple[int, int]] = []
     recoveries: int = 0
     events: list[Event] = []
     # Greetings, bare acknowledgements, frames sent again and work undone, as far as reported.

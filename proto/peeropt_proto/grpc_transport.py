@@ -7,8 +7,9 @@ import logging
 import re
 import socket
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, closing
+from ssl import SSLContext
 from typing import Any
 from urllib.parse import unquote
 
@@ -17,8 +18,11 @@ import grpc
 from peeropt_core.errors import InputError
 from peeropt_proto.address import Address
 from peeropt_proto.first_completed import first_completed
+from peeropt_proto.grpc_stream import GrpcStream
+from peeropt_proto.health import health_service
+from peeropt_proto.http_proxy import HttpProxy, ProxyFailure
 from peeropt_proto.tls.holder import Holder
-from peeropt_proto.transport import Broken, Handler, Rejected, Route, Stream
+from peeropt_proto.transport import Broken, Handler, Rejected, Route, Stream, in_greeting_time
 from peeropt_proto.trust import Trust
 
 log = logging.getLogger("peeropt.transport")
@@ -26,28 +30,29 @@ log = logging.getLogger("peeropt.transport")
 _SECRET = "peeropt-secret"
 # A link's is above a chunk, so that an oversized frame reaches our own check and is logged: gRPC
 # ends the stream without a reason. Schemas carry ids and vocabularies, so they may be large.
-_LIMITS = dict.fromkeys(Route, 64 << 20) | {Route.LINK: 16 << 20}
+_LIMITS = dict.fromkeys(Route, 64 << 20) | dict.fromkeys([Route.LINK, Route.RELAY], 16 << 20)
 # Dials that failed in these ways never got as far as a handshake.
 _UNREACHED = re.compile("refused|resolv|unreachable|no route|timeout|timed out|deadline", re.I)
-_FAILURES = (grpc.RpcError, grpc.aio.BaseError, asyncio.InvalidStateError, asyncio.CancelledError)
 
 # gRPC's own threads answer pings, so a busy process stays alive and a frozen one is seen in 10 s.
-_KEEPALIVE = [
+_CONNECTION: list[tuple[str, int | str]] = [
     ("grpc.keepalive_time_ms", 3000),
     ("grpc.keepalive_timeout_ms", 7000),
     ("grpc.http2.ping_timeout_ms", 7000),  # the one that really times a ping out
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.max_pings_without_data", 0),
+    # gRPC would size its window with pings that go out amid data, and time out behind a slow link.
+    ("grpc.http2.bdp_probe", 0),
+    ("grpc.http2.lookahead_bytes", 8 << 20),  # the fixed window that takes its place
 ]
 _SERVER = [
-    *_KEEPALIVE,
+    *_CONNECTION,
     ("grpc.so_reuseport", 0),  # or two servers would share a port without a word
     ("grpc.http2.min_ping_interval_without_data_ms", 1000),
     ("grpc.http2.max_ping_strikes", 0),
 ]
 _CHANNEL = [
-    *_KEEPALIVE,
-    ("grpc.enable_http_proxy", 0),
+    *_CONNECTION,
     # Each attempt gets its own connection, with a fresh look-up and no inherited back-off.
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.min_reconnect_backoff_ms", 5000),  # despite its name, the time allowed to connect
@@ -56,46 +61,13 @@ _CHANNEL = [
 ]
 
 
-class _GrpcStream(Stream):
-    """Either end of a call: the client's call object and the server's context read alike."""
-
-    host: str = ""
-    holder: Holder | None = None
-
-    def __init__(self, call: Any, host: str, holder: Holder | None) -> None:
-        self._call, self.host, self.holder = call, host, holder
-
-    async def read(self) -> bytes:
-        try:
-            data = await self._call.read()
-        except _FAILURES as error:
-            raise _broken(error) from None
-        if not isinstance(data, bytes):
-            raise Broken("the other end closed the stream")
-        return data
-
-    async def write(self, data: bytes) -> None:
-        try:
-            await self._call.write(data)
-        except _FAILURES as error:
-            if isinstance(self._call, grpc.aio.Call) and self._call.done():
-                await self.read()  # a failed write does not know why; the call's status does
-            raise _broken(error) from None
-
-
-def _broken(error: BaseException) -> BaseException:
-    task = asyncio.current_task()
-    if task is not None and task.cancelling():
-        return asyncio.CancelledError()  # our own doing; a dead call raises the same
-    if not isinstance(error, grpc.aio.AioRpcError):
-        return Broken("the connection was lost")
-    details = (error.details() or error.code().name).rpartition("last error: ")[2]
-    return Rejected(details) if error.code() is grpc.StatusCode.UNAUTHENTICATED else Broken(details)
-
-
 class GrpcTransport:
-    def __init__(self, trust: Trust) -> None:
-        self._trust = trust
+    def __init__(self, trust: Trust, proxy: HttpProxy | None = None) -> None:
+        """With a proxy, every connection that this end opens goes through it."""
+        if proxy is not None:
+            trust.check(proxy.address)
+        self._trust, self._proxy = trust, proxy
+        self._tunnel_contexts: dict[bool, SSLContext] = {}
 
     @asynccontextmanager
     async def serve(self, address: str, handlers: Mapping[Route, Handler]) -> AsyncIterator[str]:
@@ -112,7 +84,7 @@ class GrpcTransport:
             [grpc.method_handlers_generic_handler(*service) for service in services.items()]
         )
         if self._trust.secret is None:  # a local run has no operator to ask
-            await _add_health(server, services)
+            server.add_generic_rpc_handlers([health_service(services)])
         try:
             if own := self._trust.credentials:
                 pairs = [(own.key, own.certificate)]
@@ -137,7 +109,8 @@ class GrpcTransport:
                     log.warning("Refused a stranger at %s: it lacks this run's secret.", host)
                     await context.abort(grpc.StatusCode.UNAUTHENTICATED, "this run is private")
             if self._trust.credentials is None:
-                await handler(_GrpcStream(context, host, None))
+                with closing(GrpcStream(context, host, None)) as stream:
+                    await handler(stream)
                 return
             from peeropt_proto.tls.chain import Caller
 
@@ -145,9 +118,8 @@ class GrpcTransport:
             if reason := caller.refusal():
                 log.warning("Refused a peer at %s: %s.", host, reason)
                 await context.abort(grpc.StatusCode.UNAUTHENTICATED, f"it says that {reason}.")
-            await first_completed(
-                handler(_GrpcStream(context, host, caller.holder)), caller.until_revoked()
-            )
+            with closing(GrpcStream(context, host, caller.holder)) as stream:
+                await first_completed(handler(stream), caller.until_revoked())
 
         return serve_call
 
@@ -156,8 +128,10 @@ class GrpcTransport:
         target, own = Address.parse(address), self._trust.credentials
         if not self._trust.allows(target):
             raise Rejected("it is not on loopback. Give --certs for mutual TLS, or --insecure.")
-        options: list[tuple[str, int | str]] = [*_CHANNEL]
-        options.append(("grpc.max_receive_message_length", _LIMITS[route]))
+        options = [*_CHANNEL, ("grpc.max_receive_message_length", _LIMITS[route])]
+        # The usual variables would capture even a connection to loopback.
+        proxy = self._proxy
+        options.append(("grpc.http_proxy", proxy.url) if proxy else ("grpc.enable_http_proxy", 0))
         wanted = Holder.listening(name)
         if own is None:
             channel = grpc.aio.insecure_channel(f"dns:///{target}", options)
@@ -169,37 +143,46 @@ class GrpcTransport:
         try:
             async with channel:
                 call: Any = channel.stream_stream(route.value)(metadata=metadata)
+                stream = GrpcStream(call, target.host, wanted if own else None)
                 try:
-                    yield _GrpcStream(call, target.host, wanted if own else None)
+                    yield stream
                 except Broken as error:
-                    if self._trust.secret or not _handshake_failed(channel, error):
+                    if self._trust.secret or not self._worth_asking_why(channel, error):
                         raise
                     raise _Unanswered(*error.args) from None
                 finally:
+                    stream.close()
                     call.cancel()
         except _Unanswered as error:
             from peeropt_proto.tls.diagnosis import diagnose
 
-            cause = await asyncio.to_thread(diagnose, target, wanted, own)
+            try:
+                cause = await asyncio.to_thread(diagnose, target, wanted, own, proxy)
+            except ProxyFailure as failure:
+                raise Broken(str(failure)) from None
             raise Rejected(cause) if cause else Broken(*error.args) from None
+
+    def _worth_asking_why(self, channel: grpc.aio.Channel, error: Broken) -> bool:
+        never_ready = channel.get_state() is grpc.ChannelConnectivity.TRANSIENT_FAILURE
+        return never_ready and (self._proxy is not None or not _UNREACHED.search(str(error)))
+
+    async def secure(self, carrier: Stream, name: str, *, client: bool) -> Stream:
+        if (own := self._trust.credentials) is None:
+            return carrier
+        from peeropt_proto.tls.tunnel import Tunnel, tunnel_context
+
+        if client not in self._tunnel_contexts:
+            try:
+                self._tunnel_contexts[client] = tunnel_context(own, client=client)
+            except OSError as error:
+                raise Broken(f"cannot load the key in {own.folder}: {error.strerror}") from None
+        tunnel = Tunnel(carrier, self._tunnel_contexts[client])
+        await in_greeting_time(tunnel.shake_hands(Holder.listening(name), own))
+        return tunnel
 
 
 class _Unanswered(Exception):
     """Carries a failed dial out of its channel, which would dial again while we ask why."""
-
-
-def _handshake_failed(channel: grpc.aio.Channel, error: Broken) -> bool:
-    never_ready = channel.get_state() is grpc.ChannelConnectivity.TRANSIENT_FAILURE
-    return never_ready and not _UNREACHED.search(str(error))
-
-
-async def _add_health(server: grpc.aio.Server, services: Collection[str]) -> None:
-    from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-
-    servicer = health.aio.HealthServicer()  # serving from the start, for the name ""
-    for service in services:
-        await servicer.set(service, health_pb2.HealthCheckResponse.SERVING)
-    health_pb2_grpc.add_HealthServicer_to_server(servicer, server)
 
 
 def _check_free(address: Address) -> None:

@@ -5,7 +5,8 @@ The rules:
 1. A message is cut into chunks. Each chunk is a frame with the next sequence number.
 2. A frame is kept until the other end acknowledges it. Every frame carries an acknowledgement,
    and a bare one is sent only when much has arrived and nothing is going back.
-3. On a new stream, all frames still kept are sent again, in order.
+3. A new stream opens with an acknowledgement each way. All frames still kept are then sent again,
+   in order, so a large message goes on from where it broke off.
 4. A frame that was seen before is dropped. So each message is delivered once, in order.
 5. A frame of another run or epoch, or one that breaks these rules, is refused and changes nothing.
 """
@@ -19,7 +20,7 @@ from peeropt_proto.codec import Refused
 from peeropt_proto.transport import parse
 from peeropt_proto.v1.peer_pb2 import Frame
 
-# A slow link makes headway as long as one chunk gets through between two missed pings.
+# A link that keeps breaking makes headway as long as one chunk gets through each time.
 CHUNK = 1 << 18
 
 # No new message is taken while this much is unacknowledged. Bare acknowledgements come sooner.
@@ -61,7 +62,7 @@ class Link:
         self._cursor = 1  # the next frame for the current stream
         self._sent = 0  # the highest frame ever handed to a stream
 
-        self._expected = 1
+        self.expected = 1  # the next frame to receive
         self._chunks: list[bytes] = []
         self._owed_frames = self._owed_bytes = 0  # received since our last acknowledgement
 
@@ -85,7 +86,7 @@ class Link:
     def rewind(self) -> None:
         """A new stream takes over. The last acknowledgement may be lost with the old one."""
         self._cursor = self._first_kept
-        if self._expected > 1:
+        if self.expected > 1:
             self._owed_frames = _ACKNOWLEDGE_FRAMES
         self._settle()
 
@@ -101,7 +102,7 @@ class Link:
             run=self.run,
             epoch=self.epoch,
             sequence=sequence,
-            expected=self._expected,
+            expected=self.expected,
             payload=chunk,
             more=more,
         ).SerializeToString()
@@ -119,18 +120,29 @@ class Link:
             raise Refused(f"a frame belongs to epoch {epoch}, not {self.epoch}")
 
     def is_duplicate(self, sequence: int) -> bool:
-        return sequence < self._expected
+        return sequence < self.expected
 
     def receive(self, data: bytes) -> None:
         frame = parse(Frame, data)
         sequence, acknowledged = frame.sequence, frame.expected
         self.check_origin(frame.run, frame.epoch)
-        if acknowledged > self._sent + 1:
-            raise Refused("a frame acknowledges what was never sent")
-        if sequence > self._expected:
-            raise Refused(f"frame {sequence} came before frame {self._expected}")
+        self._check_sent(acknowledged)
+        if sequence > self.expected:
+            raise Refused(f"frame {sequence} came before frame {self.expected}")
         if sequence and not self.is_duplicate(sequence):
             self._accept(frame.payload, frame.more)
+        self._forget(acknowledged)
+
+    def resume(self, acknowledged: int) -> None:
+        """The other end's greeting has said which frame it expects next."""
+        self._check_sent(acknowledged)
+        self._forget(acknowledged)
+
+    def _check_sent(self, acknowledged: int) -> None:
+        if acknowledged > self._sent + 1:
+            raise Refused("a frame acknowledges what was never sent")
+
+    def _forget(self, acknowledged: int) -> None:
         while self._first_kept < acknowledged:
             self._kept_bytes -= len(self._kept.popleft()[0])
             self._first_kept += 1
@@ -160,6 +172,6 @@ class Link:
             self._chunks = []
         else:
             self.inbox.append(codec.decode(chunk))
-        self._expected += 1
+        self.expected += 1
         self._owed_frames += 1
         self._owed_bytes += len(chunk)

@@ -18,8 +18,10 @@ from peeropt_proto.tls.holder import Holder
 VERSION = 2
 GREETING_SECONDS = 20.0  # for the first message on a stream
 MAX_WORDS_BYTES = 48 << 20
+MAX_TUNNEL_BYTES = 320 << 10  # in one message through the relay: a frame, and room for its TLS
 
 M = TypeVar("M", bound=Message)
+T = TypeVar("T")
 
 
 class Route(Enum):
@@ -28,6 +30,7 @@ class Route(Enum):
     STATUS = "/peeropt.v1.Coordinator/Status"
     STANDBY = "/peeropt.v1.Coordinator/Standby"
     SUBMIT = "/peeropt.v1.Coordinator/Submit"
+    RELAY = "/peeropt.v1.Relay/Tunnel"
 
 
 class Broken(Exception):
@@ -72,6 +75,12 @@ class Transport(Protocol):
     ) -> AbstractAsyncContextManager[Stream]:
         """Open a stream to the agent called `name`, or with None to the coordinator."""
 
+    async def secure(self, carrier: Stream, name: str, *, client: bool) -> Stream:
+        """A stream to the agent `name` inside `carrier`, trusted as far as a dialled one.
+
+        The other end calls this too, with the opposite `client`.
+        """
+
 
 def parse(kind: type[M], data: bytes) -> M:
     try:
@@ -81,9 +90,13 @@ def parse(kind: type[M], data: bytes) -> M:
 
 
 async def read_first(stream: Stream, kind: type[M]) -> M:
+    return parse(kind, await in_greeting_time(stream.read()))
+
+
+async def in_greeting_time(answer: Awaitable[T]) -> T:
     try:
         async with asyncio.timeout(GREETING_SECONDS):
-            return parse(kind, await stream.read())
+            return await answer
     except TimeoutError:
         raise Broken(f"no answer in {GREETING_SECONDS:g} s") from None
 

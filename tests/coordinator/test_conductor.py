@@ -135,8 +135,7 @@ def test_a_link_that_stays_down_is_left_out_of_the_next_epoch(running):
     assert (run.wait(), run.wait(59)) == (State.RUNNING, State.RUNNING)
     assert (run.wait(2), run.hold()) == (State.RECOVERING, State.RUNNING)
     assert run.journal.dead_links == [(0, 1)]
-    assert not run.conductor.are_neighbours("agent-1", "agent-0")
-    assert run.conductor.are_neighbours("agent-2", "agent-0")
+    assert (0, 1) not in run.journal.edges and (0, 2) in run.journal.edges
 
 
 def test_a_restarted_coordinator_lets_working_members_work_on(running):

@@ -3,12 +3,15 @@
 import asyncio
 from contextlib import asynccontextmanager
 
+from peeropt.deploy.certificate_folder import CertificateFolder, holders_called
 from peeropt_agent.agent import Agent
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_coordinator.coordinator import Coordinator
 from peeropt_core.atomic_files import DiskFolder
 from peeropt_core.models.fitted import model_from_bytes
 from peeropt_proto.grpc_transport import GrpcTransport
+from peeropt_proto.tls.credentials import read_credentials
+from peeropt_proto.tls.holder import Holder
 from peeropt_proto.trust import Trust
 
 SECRET = "for this test"
@@ -34,9 +37,33 @@ class Cluster:
 
 
 @asynccontextmanager
-async def cluster(plan, folder, marks=(), wrap=lambda transport: transport):
-    transport, running = GrpcTransport(Trust(secret=SECRET)), Cluster()
-    running.coordinator = Coordinator(plan.job, plan.blueprint, DiskFolder(folder / "c"), transport)
+async def cluster(
+    plan,
+    folder,
+    marks=(),
+    wrap=lambda transport: transport,
+    *,
+    wrap_coordinator=lambda transport: transport,
+    relay=False,
+    settings=lambda rank: {},
+    tls=False,
+):
+    """`settings` gives fields of an agent's config. Certificates go to `folder`/certs."""
+    running, certs = Cluster(), CertificateFolder(folder / "certs")
+    if tls:
+        certs.issue(holders_called(list(plan.tables())), days=1)
+
+    def transport(name):
+        own = read_credentials(certs.folder(Holder.listening(name))) if tls else None
+        return GrpcTransport(Trust(credentials=own) if tls else Trust(secret=SECRET))
+
+    running.coordinator = Coordinator(
+        plan.job,
+        plan.blueprint,
+        DiskFolder(folder / "c"),
+        wrap_coordinator(transport(None)),
+        relay=relay,
+    )
     address = asyncio.get_running_loop().create_future()
     running.tasks.append(
         asyncio.create_task(running.coordinator.run("127.0.0.1:0", address.set_result))
@@ -44,14 +71,14 @@ async def cluster(plan, folder, marks=(), wrap=lambda transport: transport):
     running.address = await address
     for rank, (name, table) in enumerate(plan.tables().items()):
         env = Environment(
-            wrap(transport),
+            wrap(transport(name)),
             DiskFolder(folder / str(rank)),
             on_listening=lambda bound, rank=rank: running.addresses.update({rank: bound}),
             marks=marks,
             hold=running.hold,
         )
         agent = running.agents[rank] = Agent(
-            AgentConfig(name, running.address, lambda *_, t=table: t), env
+            AgentConfig(name, running.address, lambda *_, t=table: t, **settings(rank)), env
         )
         running.tasks.append(asyncio.create_task(agent.run()))
     try:

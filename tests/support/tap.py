@@ -41,6 +41,9 @@ class _Transport:
     def __init__(self, transport, tap):
         self._transport, self._tap = transport, tap
 
+    def secure(self, carrier, name, *, client):
+        return self._transport.secure(carrier, name, client=client)
+
     def serve(self, address, handlers):
         def tapped(route, handler):
             return lambda stream: handler(_Stream(stream, route, self._tap))

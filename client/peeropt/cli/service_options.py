@@ -13,6 +13,9 @@ certs = click.option(
     metavar="DIR",
     help="Use mutual TLS, with this folder from peeropt certs.",
 )
+proxy = click.option(
+    "--proxy", metavar="URL", help="Dial through this HTTP proxy: http://[USER:PASSWORD@]HOST:PORT."
+)
 metrics = click.option("--metrics", metavar="HOST:PORT", help="Serve Prometheus metrics here.")
 heartbeat = click.option(
     "--heartbeat",

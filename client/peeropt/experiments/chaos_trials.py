@@ -112,7 +112,7 @@ class Trials:
             return _Run(outcome, model.to_bytes() if model else None, schedule.mishaps)
 
         async def in_world() -> _Run:
-            world = World(self._plan, Random(f"world {seed}"))
+            world = World(self._plan, Random(f"world {seed}"), schedule.unlistening)
             injector = SimulatedInjector(world, schedule.mishaps, messages)
             return _Run(*await world.run(), injector.struck, world.delivered)
 

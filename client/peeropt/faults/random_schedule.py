@@ -53,6 +53,7 @@ class Schedule:
     mishaps: tuple[Mishap, ...] = ()
     same_bits: bool = True
     spared: tuple[int, ...] = ()  # the agents that must not be given up
+    unlistening: tuple[int, ...] = ()  # the agents that open no port, so that the relay is needed
 
 
 def draw(seed: int, plan: Plan, *, real: bool, upheavals: bool) -> Schedule:
@@ -83,7 +84,11 @@ def draw(seed: int, plan: Plan, *, real: bool, upheavals: bool) -> Schedule:
         if _connected(plan, rest, upheaval.link):
             mishaps.append(upheaval)
             spared, same_bits = spared if upheaval.kind == "wipe" else rest, False
-    return Schedule(tuple(sorted(mishaps, key=lambda m: m.when)), same_bits, tuple(spared))
+    unlistening: list[int] = []
+    if not real and edges and random.random() < 0.3:
+        unlistening = [*random.choice(edges), *(r for r in range(agents) if random.random() < 0.5)]
+    mishaps.sort(key=lambda mishap: mishap.when)
+    return Schedule(tuple(mishaps), same_bits, tuple(spared), tuple(sorted({*unlistening})))
 
 
 def _connected(plan: Plan, members: list[int], dead: tuple[int, int] | None) -> bool:

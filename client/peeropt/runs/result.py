@@ -69,6 +69,7 @@ class Figures:
     names: tuple[str, ...] = ()
     links: tuple[tuple[int, int], ...] = ()
     dead_links: tuple[tuple[int, int], ...] = ()
+    relayed_links: tuple[tuple[int, int], ...] = ()
     lost_agents: tuple[int, ...] = ()
     missing_agents: tuple[int, ...] = ()
     recoveries: int = 0
@@ -177,6 +178,7 @@ def result_of(
         names=tuple(outcome.names.get(rank, blueprint.name(rank)) for rank in ranks),
         links=tuple(outcome.edges),
         dead_links=tuple(outcome.dead_links),
+        relayed_links=tuple(outcome.relayed_links),
         lost_agents=tuple(outcome.lost),
         missing_agents=tuple(outcome.missing),
         recoveries=outcome.recoveries,

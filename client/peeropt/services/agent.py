@@ -26,6 +26,7 @@ from peeropt_core.job.spec import Job
 from peeropt_core.run_records import Ending
 from peeropt_proto.address import Address
 from peeropt_proto.grpc_transport import GrpcTransport
+from peeropt_proto.http_proxy import HttpProxy
 from peeropt_proto.tls.holder import Role, folder_name
 from peeropt_proto.trust import Trust
 
@@ -38,6 +39,8 @@ class AgentFlags(ServiceFlags):
     data: Path
     name: str | None
     advertise: str | None
+    no_listen: bool
+    proxy: str | None
     state_dir: Path | None
     divide: bool
     wait: float
@@ -66,6 +69,9 @@ class AgentFlags(ServiceFlags):
 def serve_agent(flags: AgentFlags) -> None:
     trust = flags.begin()
     trust.check(Address.parse(flags.coordinator))
+    transport = GrpcTransport(trust, HttpProxy.parse(flags.proxy) if flags.proxy else None)
+    if flags.no_listen and flags.advertise:
+        raise InputError("Give --no-listen or --advertise, not both.")
     if not flags.data.is_file():
         raise InputError(f"Cannot read --data: there is no file {flags.data}.")
     name = flags.name_with(trust)
@@ -77,14 +83,14 @@ def serve_agent(flags: AgentFlags) -> None:
         flags.coordinator,
         flags.load,
         shard=flags.data.name,
-        listen=flags.listen,
+        listen=None if flags.no_listen else flags.listen,
         advertise=flags.advertise,
         wait=flags.wait,
         pace=flags.pace,
         pace_for=flags.pace_for,
     )
     with locked(flags.state_dir or Path("peeropt-state", folder_name(name))) as folder:
-        ending = uvloop.run(_serve(flags, settings, Environment(GrpcTransport(trust), folder)))
+        ending = uvloop.run(_serve(flags, settings, Environment(transport, folder)))
     if ending.status in ("failed", "diverged"):
         raise RunError(ending.message)
     click.echo(printable(f"{name}: {ending.status}"))

@@ -42,6 +42,7 @@ class CoordinatorFlags(ServiceFlags):
     overwrite: bool
     page: str | None
     linger: float
+    relay: bool
 
 
 def serve_coordinator(flags: CoordinatorFlags) -> None:
@@ -79,7 +80,13 @@ async def _serve(flags: CoordinatorFlags, trust: Trust) -> int | str | None:
         ):
             folder = DiskFolder(state / run_folder.COORDINATOR)
             coordinator = Coordinator(
-                job, network, folder, GrpcTransport(trust), show, resumed=flags.resume
+                job,
+                network,
+                folder,
+                GrpcTransport(trust),
+                show,
+                resumed=flags.resume,
+                relay=flags.relay,
             )
 
             def stop() -> None:

@@ -6,14 +6,15 @@ from peeropt_core.errors import InputError, RunError
 from peeropt_core.run_records import View
 from peeropt_proto.codec import Refused
 from peeropt_proto.grpc_transport import GrpcTransport
+from peeropt_proto.http_proxy import HttpProxy
 from peeropt_proto.transport import VERSION, Broken, Rejected, Route, read_first
 from peeropt_proto.trust import Trust
 from peeropt_proto.v1 import coordinator_pb2 as pb
 
 
-async def ask(address: str, trust: Trust) -> View:
+async def ask(address: str, trust: Trust, proxy: HttpProxy | None = None) -> View:
     try:
-        async with GrpcTransport(trust).dial(address, Route.STATUS, None) as stream:
+        async with GrpcTransport(trust, proxy).dial(address, Route.STATUS, None) as stream:
             await stream.write(pb.StatusQuery(version=VERSION).SerializeToString())
             answer = await read_first(stream, pb.StatusAnswer)
         if answer.refusal:
@@ -30,7 +31,7 @@ async def ask(address: str, trust: Trust) -> View:
 def describe(view: View) -> list[str]:
     names = {agent.rank: agent.name for agent in view.agents}
     here = sum(agent.state not in ("missing", "lost") for agent in view.agents)
-    up = sum(link.state == "up" for link in view.links)
+    up = sum(link.state in ("up", "relayed") for link in view.links)
     lines = [
         f"{view.phase}: {view.algorithm}, {here} of {len(names)} agents present, "
         f"{up} of {len(view.links)} links up"
@@ -45,4 +46,6 @@ def describe(view: View) -> list[str]:
             why = f": {link.reason}" if link.reason else ""
             lines.append(f"link {names[link.a]} - {names[link.b]} is {link.state}{why}")
     lines += [event.text for event in view.events if event.kind == "refused"][-5:]
+    if any(link.state == "down" for link in view.links):
+        lines += [event.text for event in view.events if event.kind == "link-unmade"][-1:]
     return lines

@@ -6,7 +6,16 @@ from typing import get_args
 
 from peeropt.runs.result import Result, SyncPoint, history_of
 from peeropt_core.formatting import printable
-from peeropt_core.run_records import FINAL, AgentState, AgentView, Event, LinkView, Status, View
+from peeropt_core.run_records import (
+    FINAL,
+    AgentState,
+    AgentView,
+    Event,
+    LinkState,
+    LinkView,
+    Status,
+    View,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,9 +62,10 @@ def scene_of_result(result: Result) -> PageData:
     states |= dict.fromkeys(missing, "missing")
     agents = [AgentView(r, name, states.get(r, usual)) for r, name in enumerate(result.names)]
     links = [LinkView(a, b, "dead") for a, b in result.dead_links]
-    links += [
-        LinkView(a, b, "down" if a in missing or b in missing else "up") for a, b in result.links
-    ]
+    relayed = set(result.relayed_links)
+    for a, b in result.links:
+        up: LinkState = "relayed" if (a, b) in relayed else "up"
+        links.append(LinkView(a, b, "down" if a in missing or b in missing else up))
     ranks = range(len(agents))
     return PageData(
         phase=result.status,

@@ -31,6 +31,8 @@ _LOOKS = {
     "warning": _Look("Agents", "plain"),
     "link-down": _Look("Links", "bad"),
     "link-dead": _Look("Links", "bad"),
+    "link-unmade": _Look("Links", "bad"),
+    "link-relayed": _Look("Links", "plain"),
     "link-up": _Look("Links", "good"),
     "resumed": _Look("Run", "good"),
     "restarted": _Look("Run", "good"),

@@ -1,5 +1,6 @@
 """One process's side of mutual TLS, as its --certs folder holds it."""
 
+import ssl
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -35,6 +36,14 @@ class Credentials:
     def flaw(self) -> str | None:
         """Why others will refuse it."""
         return flaw_of(self.folder, self.certificate, self.authority, self.revoked)
+
+    def ssl_context(self, *, client: bool) -> ssl.SSLContext:
+        """For the handshakes that gRPC does not make. The ssl module reads a key from a file."""
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT if client else ssl.PROTOCOL_TLS_SERVER)
+        context.verify_mode = ssl.CERT_REQUIRED
+        context.load_verify_locations(cadata=self.authority.decode("ascii", "ignore"))
+        context.load_cert_chain(self.folder / CERTIFICATE, self.folder / KEY)
+        return context
 
 
 def read_credentials(folder: Path) -> Credentials:

@@ -9,7 +9,8 @@ import socket
 import ssl
 
 from peeropt_proto.address import Address
-from peeropt_proto.tls.credentials import CERTIFICATE, KEY, Credentials
+from peeropt_proto.http_proxy import HttpProxy
+from peeropt_proto.tls.credentials import Credentials
 from peeropt_proto.tls.holder import Holder
 
 _SECONDS = 3.0
@@ -22,22 +23,29 @@ _FAULTS = {
 _FOREIGN = "its certificate is from another CA. Give both ends certificates from the same one."
 
 
-def diagnose(address: Address, wanted: Holder, own: Credentials | None) -> str | None:
-    """None if trust is not the cause. It blocks, and sends nothing but a handshake."""
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.set_alpn_protocols(["h2"])
+def diagnose(
+    address: Address, wanted: Holder, own: Credentials | None, proxy: HttpProxy | None
+) -> str | None:
+    """None if trust is not the cause. It blocks, and raises ProxyFailure if the proxy is."""
+
+    def shake_hands() -> None:
+        connect = proxy.connect if proxy else socket.create_connection
+        with connect(address, _SECONDS) as connection:
+            context.wrap_socket(connection, server_hostname=wanted.host_name).close()
+
     try:
         if own is None:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         else:
-            context.load_verify_locations(cadata=own.authority.decode("ascii", "ignore"))
-            context.load_cert_chain(own.folder / CERTIFICATE, own.folder / KEY)
-        _shake_hands(context, address, wanted)
+            context = own.ssl_context(client=True)
+        context.set_alpn_protocols(["h2"])
+        shake_hands()
     except ssl.SSLCertVerificationError as error:
         # Under TLS 1.3, gRPC cannot read the alert that OpenSSL has just sent.
         context.maximum_version = ssl.TLSVersion.TLSv1_2
         with contextlib.suppress(OSError):
-            _shake_hands(context, address, wanted)
+            shake_hands()
         return _FAULTS.get(error.verify_code, _FOREIGN).format(wanted=wanted)
     except ssl.SSLError as error:
         if own is not None and error.reason == "WRONG_VERSION_NUMBER":
@@ -50,8 +58,3 @@ def diagnose(address: Address, wanted: Holder, own: Credentials | None) -> str |
     # A TLS 1.3 client finishes before the listener has judged it, so our own flaws show only here.
     flaw = own.flaw()
     return flaw and f"it refuses this end's certificate. {flaw}"
-
-
-def _shake_hands(context: ssl.SSLContext, address: Address, wanted: Holder) -> None:
-    with socket.create_connection(address, _SECONDS) as connection:
-        context.wrap_socket(connection, server_hostname=wanted.host_name).close()

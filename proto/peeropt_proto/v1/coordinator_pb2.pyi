@@ -6,7 +6,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class FromAgent(_message.Message):
-    __slots__ = ("hello", "ready", "inventory", "link", "report", "model_chunk", "finished", "failed", "leave", "warning")
+    __slots__ = ("hello", "ready", "inventory", "link", "report", "model_chunk", "finished", "failed", "leave", "warning", "model_chunk_index")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     READY_FIELD_NUMBER: _ClassVar[int]
     INVENTORY_FIELD_NUMBER: _ClassVar[int]
@@ -17,6 +17,7 @@ class FromAgent(_message.Message):
     FAILED_FIELD_NUMBER: _ClassVar[int]
     LEAVE_FIELD_NUMBER: _ClassVar[int]
     WARNING_FIELD_NUMBER: _ClassVar[int]
+    MODEL_CHUNK_INDEX_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     ready: Ready
     inventory: Inventory
@@ -27,23 +28,26 @@ class FromAgent(_message.Message):
     failed: Failed
     leave: Leave
     warning: str
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., inventory: _Optional[_Union[Inventory, _Mapping]] = ..., link: _Optional[_Union[LinkState, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., model_chunk: _Optional[bytes] = ..., finished: _Optional[_Union[Finished, _Mapping]] = ..., failed: _Optional[_Union[Failed, _Mapping]] = ..., leave: _Optional[_Union[Leave, _Mapping]] = ..., warning: _Optional[str] = ...) -> None: ...
+    model_chunk_index: int
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., inventory: _Optional[_Union[Inventory, _Mapping]] = ..., link: _Optional[_Union[LinkState, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., model_chunk: _Optional[bytes] = ..., finished: _Optional[_Union[Finished, _Mapping]] = ..., failed: _Optional[_Union[Failed, _Mapping]] = ..., leave: _Optional[_Union[Leave, _Mapping]] = ..., warning: _Optional[str] = ..., model_chunk_index: _Optional[int] = ...) -> None: ...
 
 class FromCoordinator(_message.Message):
-    __slots__ = ("welcome", "refusal", "muster", "epoch", "stop", "end")
+    __slots__ = ("welcome", "refusal", "muster", "epoch", "stop", "end", "model_chunks_held")
     WELCOME_FIELD_NUMBER: _ClassVar[int]
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
     MUSTER_FIELD_NUMBER: _ClassVar[int]
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     STOP_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
+    MODEL_CHUNKS_HELD_FIELD_NUMBER: _ClassVar[int]
     welcome: Welcome
     refusal: Refusal
     muster: Muster
     epoch: Epoch
     stop: Stop
     end: End
-    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ..., muster: _Optional[_Union[Muster, _Mapping]] = ..., epoch: _Optional[_Union[Epoch, _Mapping]] = ..., stop: _Optional[_Union[Stop, _Mapping]] = ..., end: _Optional[_Union[End, _Mapping]] = ...) -> None: ...
+    model_chunks_held: int
+    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ..., muster: _Optional[_Union[Muster, _Mapping]] = ..., epoch: _Optional[_Union[Epoch, _Mapping]] = ..., stop: _Optional[_Union[Stop, _Mapping]] = ..., end: _Optional[_Union[End, _Mapping]] = ..., model_chunks_held: _Optional[int] = ...) -> None: ...
 
 class Hello(_message.Message):
     __slots__ = ("version", "name", "token", "address", "shard", "run", "epoch")
@@ -138,7 +142,7 @@ class Neighbour(_message.Message):
     def __init__(self, rank: _Optional[int] = ..., name: _Optional[str] = ..., address: _Optional[str] = ...) -> None: ...
 
 class Epoch(_message.Message):
-    __slots__ = ("number", "era", "iteration", "checkpoint", "place_json", "schema_json", "neighbours", "seconds", "masked")
+    __slots__ = ("number", "era", "iteration", "checkpoint", "place_json", "schema_json", "neighbours", "seconds", "masked", "relay")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     ERA_FIELD_NUMBER: _ClassVar[int]
     ITERATION_FIELD_NUMBER: _ClassVar[int]
@@ -148,6 +152,7 @@ class Epoch(_message.Message):
     NEIGHBOURS_FIELD_NUMBER: _ClassVar[int]
     SECONDS_FIELD_NUMBER: _ClassVar[int]
     MASKED_FIELD_NUMBER: _ClassVar[int]
+    RELAY_FIELD_NUMBER: _ClassVar[int]
     number: int
     era: int
     iteration: int
@@ -157,19 +162,22 @@ class Epoch(_message.Message):
     neighbours: _containers.RepeatedCompositeFieldContainer[Neighbour]
     seconds: float
     masked: bool
-    def __init__(self, number: _Optional[int] = ..., era: _Optional[int] = ..., iteration: _Optional[int] = ..., checkpoint: _Optional[_Union[CheckpointId, _Mapping]] = ..., place_json: _Optional[bytes] = ..., schema_json: _Optional[bytes] = ..., neighbours: _Optional[_Iterable[_Union[Neighbour, _Mapping]]] = ..., seconds: _Optional[float] = ..., masked: bool = ...) -> None: ...
+    relay: bool
+    def __init__(self, number: _Optional[int] = ..., era: _Optional[int] = ..., iteration: _Optional[int] = ..., checkpoint: _Optional[_Union[CheckpointId, _Mapping]] = ..., place_json: _Optional[bytes] = ..., schema_json: _Optional[bytes] = ..., neighbours: _Optional[_Iterable[_Union[Neighbour, _Mapping]]] = ..., seconds: _Optional[float] = ..., masked: bool = ..., relay: bool = ...) -> None: ...
 
 class LinkState(_message.Message):
-    __slots__ = ("epoch", "neighbour", "up", "reason")
+    __slots__ = ("epoch", "neighbour", "up", "reason", "relayed")
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOUR_FIELD_NUMBER: _ClassVar[int]
     UP_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    RELAYED_FIELD_NUMBER: _ClassVar[int]
     epoch: int
     neighbour: int
     up: bool
     reason: str
-    def __init__(self, epoch: _Optional[int] = ..., neighbour: _Optional[int] = ..., up: bool = ..., reason: _Optional[str] = ...) -> None: ...
+    relayed: bool
+    def __init__(self, epoch: _Optional[int] = ..., neighbour: _Optional[int] = ..., up: bool = ..., reason: _Optional[str] = ..., relayed: bool = ...) -> None: ...
 
 class Report(_message.Message):
     __slots__ = ("epoch", "progress_json")

@@ -18,6 +18,10 @@ from peeropt.cli import service_options, shared_options
 @click.option("--listen", default="127.0.0.1:0", metavar="HOST:PORT", help="For the neighbours.")
 @click.option("--advertise", metavar="HOST:PORT", help="Where they reach it, if not at --listen.")
 @click.option(
+    "--no-listen", is_flag=True, help="Open no port: only dial neighbours, or use the relay."
+)
+@service_options.proxy
+@click.option(
     "--state-dir",
     type=click.Path(path_type=Path),
     help="For checkpoints and the model. Default: peeropt-state/NAME.",

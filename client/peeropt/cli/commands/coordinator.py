@@ -10,6 +10,9 @@ from peeropt.cli import service_options, shared_options
 @click.command("coordinator")
 @service_options.job
 @click.option("--listen", default="127.0.0.1:7700", metavar="HOST:PORT", help="For the agents.")
+@click.option(
+    "--relay", is_flag=True, help="Carry the links of neighbours that cannot dial each other."
+)
 @shared_options.out
 @shared_options.settings
 @shared_options.resume

@@ -12,15 +12,21 @@ from peeropt_core.formatting import printable
 @service_options.coordinator
 @service_options.certs
 @shared_options.insecure
+@service_options.proxy
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def command(coordinator: str, certs: Path | None, insecure: bool, as_json: bool) -> None:
-    """Say who has joined, who is missing and which link is down."""
+def command(
+    coordinator: str, certs: Path | None, insecure: bool, proxy: str | None, as_json: bool
+) -> None:
+    """Say who has joined, who is missing and which links are down or relayed."""
     import asyncio
 
     import msgspec
 
     from peeropt.services.status import ask, describe
     from peeropt.services.trust import trust_of
+    from peeropt_proto.http_proxy import HttpProxy
 
-    view = asyncio.run(ask(coordinator, trust_of(certs, insecure)))
+    view = asyncio.run(
+        ask(coordinator, trust_of(certs, insecure), HttpProxy.parse(proxy) if proxy else None)
+    )
     click.echo(msgspec.json.encode(view) if as_json else printable("\n".join(describe(view))))

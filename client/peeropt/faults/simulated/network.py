@@ -197,6 +197,9 @@ class MemoryTransport:
         finally:
             wires.close(near, abruptly=True)
 
+    async def secure(self, carrier: Stream, name: str, *, client: bool) -> Stream:
+        return carrier
+
 
 async def _call(handler: Handler, stream: Stream) -> None:
     await handler(stream)

@@ -1,7 +1,8 @@
 """The real agents and coordinator, on simulated time, wires and disks."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from random import Random
 from typing import TypeVar
 
@@ -44,8 +45,9 @@ class _InlineWorker:
 class World:
     """Make it inside a `VirtualLoop`. All its chance comes from `random`."""
 
-    def __init__(self, plan: Plan, random: Random) -> None:
-        self.plan, self.random = plan, random
+    def __init__(self, plan: Plan, random: Random, unlistening: Sequence[int] = ()) -> None:
+        """The relay is on if there are `unlistening` agents, which open no port."""
+        self.plan, self.random, self._unlistening = plan, random, unlistening
         self.tables = list(plan.tables().values())
         self.wires = MemoryNetwork(random, self._count)
         self.disks = {node: Disk() for node in (COORDINATOR, *range(len(self.tables)))}
@@ -102,7 +104,13 @@ class World:
         try:
             if host.node == COORDINATOR:
                 self.coordinator = Coordinator(
-                    job, blueprint, folder, transport, self._see, lambda: 1 + random.getrandbits(52)
+                    job,
+                    blueprint,
+                    folder,
+                    transport,
+                    self._see,
+                    lambda: 1 + random.getrandbits(52),
+                    relay=bool(self._unlistening),
                 )
                 outcome, model = await self.coordinator.run(_ADDRESS)
                 if host.alive and outcome.ending.status != "stopped" and not self._end.done():
@@ -110,6 +118,8 @@ class World:
             else:
                 table = self.tables[host.node]
                 settings = AgentConfig(blueprint.name(host.node), _ADDRESS, lambda *_: table)
+                if host.node in self._unlistening:
+                    settings = replace(settings, listen=None)
                 env = Environment(
                     transport, folder, lambda: _InlineWorker(random), lambda: str(random.random())
                 )

@@ -47,6 +47,8 @@ def test_the_schedules_draw_every_kind_of_mishap():
     mishaps = [mishap for schedule in schedules for mishap in schedule.mishaps]
     assert {mishap.kind for mishap in mishaps} == {*SIMULATED, "exile", "leave", "wipe"}
     assert any(mishap.seconds is None for mishap in mishaps)
+    over_the_relay = {m.kind for s in schedules if s.unlistening for m in s.mishaps}
+    assert {"kill", "kill-coordinator", "coordinator-cut", "pause", "zombie"} <= over_the_relay
 
 
 def test_a_seed_replays_the_very_same_run(caplog):
@@ -73,8 +75,18 @@ def seeds_with(kind, count):
 @pytest.mark.slow
 def test_the_harness_catches_broken_deduplication(monkeypatch):
     seeds = seeds_with("reset", 5)
+    monkeypatch.setattr(Link, "resume", lambda link, expected: None)  # so that frames come twice
     assert not catches(seeds)
     monkeypatch.setattr(Link, "is_duplicate", lambda link, sequence: False)
+    assert catches(seeds)
+
+
+@pytest.mark.slow
+def test_the_harness_catches_a_relay_that_joins_nobody(monkeypatch):
+    schedules = (draw(seed, plan_for("p2d2"), real=False, upheavals=True) for seed in range(20))
+    seeds = [seed for seed, s in enumerate(schedules) if s.unlistening and s.same_bits][:2]
+    assert not catches(seeds)
+    monkeypatch.setattr("peeropt_coordinator.relay._End.join", lambda end, other: None)
     assert catches(seeds)
 
 

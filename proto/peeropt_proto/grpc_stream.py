@@ -1,0 +1,90 @@
+"""Either end of a gRPC call as a stream, and the heartbeats that keep a slow one alive.
+
+gRPC pings a connection that has been silent for 3 s, and drops it if no answer comes in 7 s. Behind
+a slow link that buffers, a sender hears nothing while its data drains, and its ping waits behind
+that data. So before an end writes much it sends a heartbeat, and from then on both ends send one
+whenever they have been quiet. No ping is due while those arrive. An end that is too busy to beat
+is pinged as usual, and gRPC's own threads answer for it.
+"""
+
+import asyncio
+import contextlib
+from typing import Any
+
+import grpc
+
+from peeropt_proto.tls.holder import Holder
+from peeropt_proto.transport import Broken, Rejected, Stream
+
+_HEARTBEAT = b"\0"  # no protobuf message and no TLS record
+_QUIET_SECONDS = 0.75  # so at most twice that passes between two writes
+_LIGHT_BYTES = 32 << 10  # hold no ping up for long, so that idle links cost no heartbeats
+_FAILURES = (grpc.RpcError, grpc.aio.BaseError, asyncio.InvalidStateError, asyncio.CancelledError)
+
+
+class GrpcStream(Stream):
+    """The client's call object and the server's context read and write alike."""
+
+    host: str = ""
+    holder: Holder | None = None
+
+    def __init__(self, call: Any, host: str, holder: Holder | None) -> None:
+        self._call, self.host, self.holder = call, host, holder
+        self._dialled = isinstance(call, grpc.aio.Call)
+        self._turn = asyncio.Lock()
+        self._written = 0
+        self._reading = False
+        self._beating: asyncio.Task[None] | None = None
+
+    async def read(self) -> bytes:
+        self._reading = True
+        try:
+            while (data := await self._call.read()) == _HEARTBEAT:
+                self._start_beating()
+        except _FAILURES as error:
+            raise _broken(error) from None
+        finally:
+            self._reading = False
+        if not isinstance(data, bytes):
+            raise Broken("the other end closed the stream")
+        return data
+
+    async def write(self, data: bytes) -> None:
+        self._written += len(data)
+        try:
+            async with self._turn:
+                if self._beating is None and self._written > _LIGHT_BYTES:
+                    self._start_beating()
+                    await self._call.write(_HEARTBEAT)
+                await self._call.write(data)
+        except _FAILURES as error:
+            if self._dialled and self._call.done():
+                await self.read()  # a failed write does not know why; the call's status does
+            raise _broken(error) from None
+
+    def close(self) -> None:
+        if self._beating is not None:
+            self._beating.cancel()
+
+    def _start_beating(self) -> None:
+        self._beating = self._beating or asyncio.create_task(self._beat())
+
+    async def _beat(self) -> None:
+        with contextlib.suppress(*_FAILURES):  # the reader or the writer will tell of it
+            while True:
+                written = self._written
+                await asyncio.sleep(_QUIET_SECONDS)
+                # A client that writes to a finished call loses what it has not read yet.
+                if written == self._written and (self._reading or not self._dialled):
+                    async with self._turn:
+                        await self._call.write(_HEARTBEAT)
+
+
+def _broken(error: BaseException) -> BaseException:
+    task = asyncio.current_task()
+    if task is not None and task.cancelling():
+        return asyncio.CancelledError()  # our own doing; a dead call raises the same
+    if not isinstance(error, grpc.aio.AioRpcError):
+        return Broken("the connection was lost")
+    details = (error.details() or error.code().name).rpartition("last error: ")[2]
+    return Rejected(details) if error.code() is grpc.StatusCode.UNAUTHENTICATED else Broken(details)
