@@ -31,7 +31,7 @@ test: $(VENV)/developer
 	$(PYTEST) -m 'not ($(SLOW))' $(TESTS)
 
 test-slow: $(VENV)/developer
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --group containers
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --group slow-test
 	$(PYTEST) -m '$(SLOW)' $(TESTS)
 
 lint: $(VENV)/developer

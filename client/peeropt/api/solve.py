@@ -47,6 +47,7 @@ def solve(
     plugins: Sequence[PathLike] = (),
     page: str | None = None,
     callback: Callable[[SyncPoint], None] | None = None,
+    client: Any = None,
 ) -> Result:
     """Fit one model on a process for each agent, or with `simulate` in this process.
 
@@ -56,6 +57,7 @@ def solve(
       Its rows are divided among `agents`.
     - a list with one shard for each agent: an `(X, y)` tuple, a data frame or a file.
     - a job: the path of a .toml file, or the same tables as a dictionary.
+    - with a Dask `client`, a Dask array or frame. Each worker that holds rows runs an agent.
 
     The arguments from `loss` to `max_iterations` are the job keys of those names. `settings` gives
     any other, as in `{"algorithm.step": 0.1}`. With `out`, the run folder is written there.
@@ -83,9 +85,14 @@ def solve(
         if callback is not None:
             callback(*history_of([progress]))
 
-    plan = make_plan(job, None if described else _rows(data, y, job))
-    folder = None if out is None else Path(out)
-    result = run_plan(plan, Choices(folder, simulate, resume, overwrite, names, page), observe)
+    choices = Choices(None if out is None else Path(out), simulate, resume, overwrite, names, page)
+    if client is None:
+        plan = make_plan(job, None if described else _rows(data, y, job))
+        result = run_plan(plan, choices, observe)
+    else:
+        from peeropt.dask_cluster.dask_run import run_on_dask
+
+        result = run_on_dask(client, job, data, y, choices, observe)
     if result.message:
         warnings.warn(result.message, RuntimeWarning, stacklevel=2)
     return result

@@ -12,6 +12,7 @@ from peeropt.runs import folder_claims
 from peeropt.runs.plan import Plan, check_test_file
 from peeropt.runs.result import Result, result_of
 from peeropt_core.errors import InputError
+from peeropt_core.job.spec import Job
 from peeropt_core.models.fitted import read_rows
 from peeropt_core.run_records import Progress
 from peeropt_proto.address import Address
@@ -49,22 +50,33 @@ def run_plan(
         )
     if choices.resume and out is None:
         raise InputError("To resume, name the folder of the run.")
+
+    def execute(state: Path | None) -> Result:
+        if choices.simulate:
+            record, model = plan.simulate(lambda progress, point: observe(progress))
+            return result_of(job, plan.blueprint, record, model, simulated=True)
+        local = LocalRun(plan, observe, state, choices.plugins, choices.page)
+        record, model = local.run(fork_server)
+        return result_of(job, plan.blueprint, record, model, faults=local.faults)
+
+    return scored_and_saved(job, choices, execute)
+
+
+def scored_and_saved(
+    job: Job, choices: Choices, execute: Callable[[Path | None], Result]
+) -> Result:
+    """Claim the run folder, `execute` with the folder for its state, and finish the result."""
     check_test_file(job)
+    out = choices.out
     holding = (
         folder_claims.claim(out, resume=choices.resume, overwrite=choices.overwrite)
         if out
         else nullcontext()
     )
     with holding as state:
-        if choices.simulate:
-            outcome, model = plan.simulate(lambda progress, point: observe(progress))
-            result = result_of(job, plan.blueprint, outcome, model, simulated=True)
-        else:
-            local = LocalRun(plan, observe, state, choices.plugins, choices.page)
-            outcome, model = local.run(fork_server)
-            result = result_of(job, plan.blueprint, outcome, model, faults=local.faults)
+        result = execute(state)
         try:
-            if model is not None and job.data.test is not None:
+            if (model := result.model) is not None and job.data.test is not None:
                 result = replace(result, test=model.score(read_rows(Path(job.data.test), model)))
         finally:  # a bad test file must not cost the model
             if out is not None:
