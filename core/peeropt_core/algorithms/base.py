@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import msgspec
 import numpy as np
 
+from peeropt_core.algorithms.check import Check
 from peeropt_core.arrays import Vector
 from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.problem_spec import Need
@@ -76,6 +77,16 @@ class Algorithm(ABC, Generic[State]):
         """The network's result so far, on every agent."""
         x = self.iterate(state)
         return x if self.agreed else await self.net.mean(x)
+
+    async def assess(self, state: State, check: Check) -> Vector:
+        """At a sync point: put the answer to `check`, and return it."""
+        point = await self.answer(state)
+        await check.assess(self.problem, point, self.iterate(state))
+        return point
+
+    def newton_step(self, state: State) -> Vector | None:
+        """The Newton step from the answer, if the method knows it. That spares a final pass."""
+        return None
 
     def derive(self, **defaults: Any) -> None:
         """Fill in the options that the job left out. They are written to the run's job.toml."""

@@ -36,6 +36,8 @@ class Assessment:
     residual: float
     certificate: Certificate
     worse_than_start: bool = False
+    refining: bool = False  # the next step gains digits, so a met tolerance does not end the run
+    dead_end: str | None = None  # why no method can get on from this point, with the remedy
 
 
 class Problem(ABC):
@@ -44,7 +46,7 @@ class Problem(ABC):
     size: int
     convex: bool
     smooth: bool = False  # whether r is zero
-    scale: float  # F(0), or where that vanishes another size for the tolerance to refer to
+    scale: float  # what the tolerance is a share of: F(0), or a stricter size where there is one
     row_gradients: int = 0  # evaluated for the algorithm so far
 
     @classmethod
@@ -99,6 +101,10 @@ class Problem(ABC):
     @abstractmethod
     def judge(self, point: Vector, *sums: Array) -> Assessment:
         """Runs on the tree's root alone."""
+
+    async def diagnose(self, net: Network, point: Vector, step: Vector | None) -> list[str]:
+        """Warnings about the final point, complete on the root. `step` is Newton's from there."""
+        return []
 
     @abstractmethod
     async def export(self, net: Network, point: Vector, own: Vector) -> tuple[Model, Vector]:

@@ -15,8 +15,16 @@ from peeropt_core.job_section import parse_section, section_table
 from peeropt_core.models.fitted import Model
 from peeropt_core.network import Network, Purpose, Request
 from peeropt_core.problems.base import Problem, Site
-from peeropt_core.run_records import Cost, Ending, Progress
-from peeropt_core.solver.sync_point import STATUS, Decision, StoppingRule, SyncReport, Wishes
+from peeropt_core.run_records import Cost, Ending
+from peeropt_core.solver.advice import shortfall
+from peeropt_core.solver.sync_point import (
+    STATUS,
+    Decision,
+    StoppingRule,
+    SyncCheck,
+    SyncReport,
+    Wishes,
+)
 
 
 @dataclass(frozen=True)
@@ -97,6 +105,7 @@ class _Loop:
         self._stopping_rule = StoppingRule(algorithm, job.stop)
         self._state: Any = None
         self._t = 0
+        self._warnings: list[str] = []
 
     async def begin(self, origin: Origin) -> None:
         problem, saved = self._problem, origin.snapshot or Snapshot(0, {})
@@ -134,15 +143,17 @@ class _Loop:
                 self._t = until
 
     async def _sync(self) -> tuple[SyncReport, Model | None]:
-        wishes = await Poll(self._t)
-        point = await self._algorithm.answer(self._state)
-        own = self._algorithm.iterate(self._state)
-        verdict = await self._stopping_rule.sync(self._t, point, own, self._cost(), wishes)
-        model = None
-        if verdict.decision not in (Decision.GO_ON, Decision.DIVERGED):
-            model, stored = await self._problem.export(self._net, point, own)
+        problem, algorithm, state = self._problem, self._algorithm, self._state
+        check = SyncCheck(self._net, self._stopping_rule, self._t, await Poll(self._t), self._cost)
+        point, model = await algorithm.assess(state, check), None
+        if check.report.decision in (Decision.CONVERGED, Decision.MAX_ITERATIONS):
+            self._warnings = await problem.diagnose(self._net, point, algorithm.newton_step(state))
+        if check.report.decision not in (Decision.GO_ON, Decision.DIVERGED):
+            own = algorithm.iterate(state)
+            model, stored = await problem.export(self._net, point, own)
             if stored is not point:  # what is reported must hold of the model as it is saved
-                verdict = await self._stopping_rule.sync(self._t, stored, own, self._cost(), wishes)
+                await check.assess(problem, stored, own)
+        verdict = check.report
         keep = verdict.decision is Decision.STOPPED or (
             verdict.decision is Decision.GO_ON and verdict.save and self._t > 0
         )
@@ -166,19 +177,9 @@ class _Loop:
         if verdict.decision is Decision.DIVERGED:
             message = divergence(self._job).message
         elif verdict.decision is Decision.MAX_ITERATIONS and verdict.progress:
-            message = _shortfall(verdict.progress, self._job.stop.tolerance)
+            message = shortfall(self._job, verdict.progress, self._stopping_rule.pace)
         options = section_table(self._algorithm.options)
-        return Ending(STATUS[verdict.decision], message, options, every)
-
-
-def _shortfall(last: Progress, tolerance: float | None) -> str | None:
-    if not tolerance:
-        return None
-    return (
-        f"The tolerance of {tolerance:g} was missed: after {last.iteration:,} iterations the "
-        f"{last.certificate} stands at {last.residual / last.scale:.2g} of F(0). "
-        + (last.note or "Raise stop.max_iterations to go further.")
-    )
+        return Ending(STATUS[verdict.decision], message, options, every, tuple(self._warnings))
 
 
 def _fields(state: Any) -> dict[str, Array]:

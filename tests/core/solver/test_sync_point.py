@@ -50,3 +50,17 @@ def test_sync_traffic_is_counted_apart_and_stays_under_a_tenth():
     assert algorithm == 1000 * 2 * len(IRREGULAR["edges"])
     assert 0 < sync < 0.1 * algorithm
     assert 0 < cost.bytes[1] < 0.1 * cost.bytes[0]
+
+
+def test_more_iterations_are_advised_only_where_they_would_help():
+    def advice(unit):
+        shards = [(X * [unit, 1, 1, 1, 1, 1, 1], y) for X, y in make_shards()]
+        sections = {
+            "algorithm": {"name": "nids"},
+            "stop": {"max_iterations": 300, "check_every": 5},
+        }
+        return simulated(shards, problem={"loss": "squared"}, **sections).outcome.ending.message
+
+    assert "Raise stop.max_iterations" in advice(10.0)
+    assert "max_iterations" not in advice(1e6)
+    assert 'algorithm.name = "newton", or data.standardize = true' in advice(1e6)
