@@ -93,8 +93,8 @@ def solve(
         from peeropt.dask_cluster.dask_run import run_on_dask
 
         result = run_on_dask(client, job, data, y, choices, observe)
-    if result.message:
-        warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+    for text in filter(None, (*result.warnings, result.message)):
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
     return result
 
 

@@ -58,6 +58,7 @@ class Figures:
 
     status: Status
     message: str | None = None
+    warnings: tuple[str, ...] = ()  # about the model, such as separation or collinear columns
     algorithm: str
     iterations: int
     objective: float | None
@@ -167,6 +168,7 @@ def result_of(
     return Result(
         status=outcome.ending.status,
         message=outcome.ending.message,
+        warnings=outcome.ending.warnings,
         algorithm=job.algorithm.name,
         iterations=last.iteration if last else 0,
         objective=last.objective if last else None,

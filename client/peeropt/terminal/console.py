@@ -93,6 +93,8 @@ def conclude(result: Result, folder: Path | None, *, features: bool = False) -> 
         click.echo(
             printable(f"Warning: the {fault.kind} at iteration {fault.at:,} never fired."), err=True
         )
+    for warning in result.warnings:
+        click.echo(f"Warning: {printable(warning)}", err=True)
     code = _EXIT[result.status]
     if result.message:
         click.echo(f"{'Error' if code == 1 else 'Warning'}: {printable(result.message)}", err=True)

@@ -74,6 +74,7 @@ def _header(scene: PageData, phase: str) -> h.Element:
         h.p[what, ", simulated" * scene.simulated],
         h.p(f"#status.{_TONES.get(scene.phase, 'wary')}")[phase],
         h.p(".message")[shown(scene.message, 2000)] if scene.message else None,
+        [h.p(".message")[f"Warning: {shown(warning, 2000)}"] for warning in scene.warnings],
     ]
 
 

@@ -31,6 +31,7 @@ class PageData:
     history: Sequence[SyncPoint]
     events: Sequence[Event]
     message: str | None = None
+    warnings: tuple[str, ...] = ()
     simulated: bool = False
 
     @property
@@ -79,6 +80,7 @@ def scene_of_result(result: Result) -> PageData:
         history=result.history,
         events=result.events,
         message=result.message,
+        warnings=result.warnings,
         simulated=result.simulated,
     )
 
