@@ -4,6 +4,7 @@ import math
 import secrets
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from time import perf_counter
 
 from peeropt_agent.worker_thread import ThreadWorker, Worker
 from peeropt_core.atomic_files import Folder
@@ -45,6 +46,7 @@ class Environment:
     folder: Folder
     new_worker: Callable[[], Worker] = ThreadWorker
     new_token: Callable[[], str] = secrets.token_hex
+    timer: Callable[[], float] = perf_counter  # finer than the loop's clock
     on_listening: Callable[[str], None] = lambda address: None
     # For injecting faults: the agent awaits `hold` when it has done each of these iterations,
     marks: Sequence[int] = ()

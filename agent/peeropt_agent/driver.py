@@ -1,4 +1,4 @@
-"""Runs the solver's coroutine on a worker, and answers its requests over the mesh."""
+"""Runs the solver's coroutine on a worker, and answers its requests over its links."""
 
 from collections.abc import Awaitable, Callable, Coroutine
 from functools import partial
@@ -11,6 +11,7 @@ from peeropt_agent.peer_links import PeerLinks
 from peeropt_agent.worker_thread import Worker
 from peeropt_core.network import Exchange, Listen, Mix, Network, Purpose, Request
 from peeropt_core.solver.loop import AgentOutput
+from peeropt_core.timing import Stopwatch
 from peeropt_proto.codec import encode
 from peeropt_proto.reliable_link import framed_size
 
@@ -22,8 +23,9 @@ _QUICK_STREAK = 32
 async def drive(
     solver: Coroutine[Any, Any, AgentOutput],
     net: Network,
-    mesh: PeerLinks,
+    links: PeerLinks,
     worker: Worker,
+    stopwatch: Stopwatch,
     attend: Callable[[Request[Any]], Awaitable[Any]],
 ) -> AgentOutput:
     """`attend` answers the requests that are not about messages."""
@@ -62,11 +64,14 @@ async def drive(
             if streak == _QUICK_STREAK:
                 np.seterr(all="ignore")  # once, since `errstate` costs as much as a short step
         if type(request) is Mix:
-            answer = await mesh.exchange(payload, neighbours, neighbours)
+            with stopwatch:
+                answer = await links.exchange(payload, neighbours, neighbours)
         elif isinstance(request, Exchange):
-            answer = await mesh.exchange(payload, request.targets, request.sources)
+            with stopwatch:
+                answer = await links.exchange(payload, request.targets, request.sources)
         elif isinstance(request, Listen):
-            answer = await mesh.listen()
+            with stopwatch:
+                answer = await links.listen()
         elif isinstance(request, AgentOutput):
             return request
         else:

@@ -28,6 +28,7 @@ from peeropt_core.network import Network, Request
 from peeropt_core.problems.base import Site
 from peeropt_core.solver.loop import Milestone, Origin, Poll, Synced, divergence, solve
 from peeropt_core.solver.sync_point import Wishes
+from peeropt_core.timing import Stopwatch
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.reliable_link import CHUNK
 from peeropt_proto.v1 import coordinator_pb2 as pb
@@ -35,6 +36,7 @@ from peeropt_proto.v1 import coordinator_pb2 as pb
 log = logging.getLogger("peeropt.agent")
 
 _REPORTS_KEPT = 2000  # for a coordinator that was away
+_TIMING_SECONDS = 1.0  # between reports of the time spent
 
 
 @dataclass
@@ -85,6 +87,8 @@ class EpochRun:
         period = context.job.recovery.checkpoint_seconds
         self._saving = CheckpointPolicy(context.checkpoints, disk, order.era, period, self._warn)
         self._reports: deque[bytes] = deque(maxlen=_REPORTS_KEPT)  # a message is far larger
+        self._stopwatch, self._timing_due = Stopwatch(env.timer), self._began
+        self._time_spent = pb.TimeSpent(epoch=self.epoch)
         self._model = b""
         self.finished: pb.Finished | None = None
         self.iteration = order.iteration
@@ -98,6 +102,7 @@ class EpochRun:
         """Everything told so far, for a new line to the coordinator."""
         yield from (pb.FromAgent(link=state) for state in self.mesh.states())
         yield from map(self._report, self._reports)
+        yield pb.FromAgent(time_spent=self._time_spent)
         yield from self._results(model_chunks_held)
 
     def overhead(self) -> pb.Traffic:
@@ -113,6 +118,11 @@ class EpochRun:
                 chunk = self._model[first : first + CHUNK]
                 yield pb.FromAgent(model_chunk=chunk, model_chunk_index=first // CHUNK)
             yield pb.FromAgent(finished=self.finished)
+
+    def _tell_timing(self) -> None:
+        self._timing_due, spent = self._clock() + _TIMING_SECONDS, self._stopwatch.read()
+        self._time_spent.computing, self._time_spent.waiting = spent.computing, spent.waiting
+        self._tell(pb.FromAgent(time_spent=self._time_spent))
 
     def _warn(self, text: str) -> None:
         log.warning("%s %s.", self._config.name, text)
@@ -137,7 +147,9 @@ class EpochRun:
         finished = pb.Finished(epoch=self.epoch)
         try:
             with closing(self._env.new_worker()) as worker:
-                output = await drive(solver, self.net, self.mesh, worker, self._attend)
+                output = await drive(
+                    solver, self.net, self.mesh, worker, self._stopwatch, self._attend
+                )
         except Diverged:
             finished.ending_json = msgspec.json.encode(divergence(context.job))
         else:
@@ -145,6 +157,7 @@ class EpochRun:
             finished.cost_json = msgspec.json.encode(output.cost)
             if output.model is not None:
                 await self._keep_model(await self._disk.run(output.model.to_bytes))
+        self._tell_timing()
         finished.overhead.CopyFrom(self.overhead())
         self.finished, self.last_progress = finished, self._clock()
         for message in self._results():
@@ -177,6 +190,8 @@ class EpochRun:
             stamped = msgspec.json.encode(msgspec.structs.replace(progress, seconds=seconds))
             self._reports.append(stamped)
             self._tell(self._report(stamped))
+        if self.last_progress >= self._timing_due:
+            self._tell_timing()
         await self._saving.after_sync(request)
         if context.leaving and request.snapshot:
             context.saved_to_leave.set()

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import secrets
 from collections.abc import Callable
 
@@ -23,6 +24,7 @@ from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.job.spec import Job, job_tables
 from peeropt_core.run_records import Cost, Ending, Progress, RunRecord, View
 from peeropt_core.shadowed_names import shadowed_in
+from peeropt_core.timing import Timing
 from peeropt_proto.address import Address
 from peeropt_proto.codec import MAX_BYTES, Refused
 from peeropt_proto.first_completed import first_completed
@@ -251,6 +253,12 @@ class Coordinator:
         elif kind == "report" and message.report.epoch == self._journal.epoch:
             # Even from a mustered agent: it may be telling what happened while we were away.
             conductor.record(msgspec.json.decode(message.report.progress_json, type=Progress))
+        elif kind == "time_spent":
+            spent = message.time_spent
+            if not 0 <= spent.computing + spent.waiting < math.inf:
+                raise Refused("its times are not numbers")
+            by_epoch = self._journal.timing.setdefault(connection.rank, {})
+            by_epoch[spent.epoch] = Timing(spent.computing, spent.waiting)
         elif kind == "model_chunk" and current:
             self._on_model_chunk(message.model_chunk_index, message.model_chunk)
         elif kind == "finished" and message.finished.epoch == current:

@@ -8,6 +8,7 @@ from peeropt_core.errors import InputError
 from peeropt_core.format_versions import decode_versioned
 from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.run_records import FINAL, Cost, Ending, Event, Progress, RunRecord
+from peeropt_core.timing import Timing
 
 FORMAT = 1
 JOURNAL = "journal.json"
@@ -45,6 +46,7 @@ class Journal(msgspec.Struct):
     final_cost: Cost | None = None
     overhead_messages: int = 0
     overhead_bytes: int = 0
+    timing: dict[int, dict[int, Timing]] = {}  # by rank and epoch
     history: list[Progress] = []
     events: list[Event] = []
     ending: Ending | None = None
@@ -84,6 +86,9 @@ class Journal(msgspec.Struct):
         """Whether it was stopped or has failed, so that its agents have been sent home."""
         return self.ending is not None and not self.over
 
+    def timing_of(self, rank: int) -> Timing:
+        return sum(self.timing.get(rank, {}).values(), Timing())
+
     def add_progress(self, progress: Progress) -> None:
         if len(self.history) >= _MAX_HISTORY:
             del self.history[1::2]
@@ -122,4 +127,5 @@ class Journal(msgspec.Struct):
             events=self.events,
             overhead_messages=self.overhead_messages,
             overhead_bytes=self.overhead_bytes,
+            timing={rank: self.timing_of(rank) for rank in self.agents},
         )

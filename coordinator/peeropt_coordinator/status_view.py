@@ -14,7 +14,8 @@ def view_of(conductor: Conductor) -> View:
         address = known.address if known else None
         doing, gone = _agent_state(conductor, rank), roster.departures.get(rank)
         reason = gone.reason if gone and doing in ("missing", "lost") else None
-        agents.append(AgentView(rank, roster.name(rank), doing, address, reason))
+        spent = journal.timing_of(rank)
+        agents.append(AgentView(rank, roster.name(rank), doing, address, reason, spent))
     links = [LinkView(a, b, "dead") for a, b in journal.dead_links]
     relayed = set(journal.relayed_links)
     for a, b in journal.edges:

@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 import msgspec
 
+from peeropt_core.timing import Straggler, Timing, straggler_among
+
 Status = Literal["converged", "max_iterations", "diverged", "failed", "stopped"]
 FINAL: tuple[Status, ...] = ("converged", "max_iterations", "diverged")  # the rest can be resumed
 
@@ -86,6 +88,13 @@ class AgentView(msgspec.Struct, frozen=True):
     state: AgentState
     address: str | None = None
     reason: str | None = None  # why it is missing or lost, where that is known
+    timing: Timing = Timing()
+
+
+def straggler_of(agents: Iterable[AgentView]) -> Straggler | None:
+    """Of those that are still members, and have begun."""
+    members = (agent for agent in agents if agent.state != "lost" and agent.timing.computing)
+    return straggler_among({agent.name: agent.timing for agent in members})
 
 
 class LinkView(msgspec.Struct, frozen=True):
@@ -126,3 +135,4 @@ class RunRecord(msgspec.Struct, frozen=True):
     # Greetings, bare acknowledgements, frames sent again and work undone, as far as reported.
     overhead_messages: int = 0
     overhead_bytes: int = 0
+    timing: dict[int, Timing] = {}  # by rank; the simulator has none

@@ -13,6 +13,7 @@ from peeropt_core.errors import Diverged
 from peeropt_core.graphs.epoch_graph import arrange, blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.network import Network
+from peeropt_core.timing import Stopwatch
 from peeropt_proto.codec import decode
 
 PLACE = arrange(blueprint(NetworkSpec(), 3, seed=0)).place(0)
@@ -44,7 +45,7 @@ def drive_until_divergence(step):
 
     async def run():
         with closing(ThreadWorker()) as worker, pytest.raises(Diverged):
-            await driver.drive(solver(), net, Echo(), worker, None)
+            await driver.drive(solver(), net, Echo(), worker, Stopwatch(float), None)
 
     with np.errstate(all="warn"), warnings.catch_warnings(action="error"):
         asyncio.run(run())

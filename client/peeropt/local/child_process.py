@@ -29,8 +29,8 @@ class Process:
     async def start(
         cls, fork_server: ForkServer, order: Order, on_news: Callable[[News], None]
     ) -> "Process":
-        line = await ControlChannel.over(await asyncio.to_thread(fork_server.fork), News)
-        process = cls(line, on_news)
+        connection = await asyncio.to_thread(fork_server.fork)
+        process = cls(await ControlChannel.over(connection, News), on_news)
         process.say(order)
         return process
 

@@ -19,6 +19,7 @@ from peeropt_core.job.spec import AlgorithmSpec, Job, job_toml
 from peeropt_core.models.fitted import LinearModel, Model, read_rows, rows_from
 from peeropt_core.network import Purpose
 from peeropt_core.run_records import Event, Progress, RunRecord, Status, is_masked
+from peeropt_core.timing import Timing
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class Figures:
     traffic: dict[str, Traffic] = field(default_factory=dict)
     row_gradients: int = 0
     seconds: float
+    timing: tuple[Timing, ...] = ()  # by rank
     simulated: bool = False
     test: dict[str, float] | None = None
 
@@ -192,6 +194,7 @@ def result_of(
         traffic=traffic,
         row_gradients=cost.row_gradients,
         seconds=outcome.seconds,
+        timing=tuple(outcome.timing.get(rank, Timing()) for rank in ranks if outcome.timing),
         simulated=simulated,
         test=None,
         job=job_toml(_filled(job, blueprint, outcome)),

@@ -7,7 +7,7 @@ from typing import get_args
 
 from peeropt_agent.epoch_run import EpochRun
 from peeropt_core.network import Purpose
-from peeropt_core.run_records import AgentState, LinkState, View
+from peeropt_core.run_records import AgentState, LinkState, View, straggler_of
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,27 @@ def of_coordinator(view: View) -> list[MetricValue]:
         MetricValue("run_links", "Links in each state.", links, "state"),
         MetricValue("run_epoch", "Goes up with each recovery.", view.epoch),
         MetricValue("run_seconds", "Time spent solving.", view.seconds),
+    ]
+    straggler = straggler_of(view.agents)
+    readings += [
+        MetricValue(
+            "run_computing_seconds_total",
+            "Each agent's time at its own work.",
+            {agent.name: agent.timing.computing for agent in view.agents},
+            "agent",
+        ),
+        MetricValue(
+            "run_waiting_seconds_total",
+            "Each agent's time waiting for messages.",
+            {agent.name: agent.timing.waiting for agent in view.agents},
+            "agent",
+        ),
+        MetricValue(
+            "run_straggler",
+            "1 for the agent that holds the others up.",
+            {a.name: float(bool(straggler and straggler.name == a.name)) for a in view.agents},
+            "agent",
+        ),
     ]
     for now in view.history[-1:]:
         readings += [

@@ -3,7 +3,7 @@
 import msgspec
 
 from peeropt_core.errors import InputError, RunError
-from peeropt_core.run_records import View
+from peeropt_core.run_records import View, straggler_of
 from peeropt_proto.codec import Refused
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.http_proxy import HttpProxy
@@ -41,6 +41,8 @@ def describe(view: View) -> list[str]:
     for agent in view.agents:
         where = agent.reason or agent.address or ""
         lines.append(f"{agent.rank:>4}  {agent.name:<{width}}  {agent.state:<8}  {where}".rstrip())
+    if straggler := straggler_of(view.agents):
+        lines.append(str(straggler))
     for link in view.links:
         if link.state != "up":
             why = f": {link.reason}" if link.reason else ""

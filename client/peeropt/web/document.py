@@ -13,6 +13,7 @@ from peeropt.web.network_drawing import network
 from peeropt.web.page_data import PageData, shown
 from peeropt.web.timeline import timeline
 from peeropt_core.formatting import size
+from peeropt_core.run_records import straggler_of
 
 _TONES = {
     "running": "busy",
@@ -67,13 +68,14 @@ def document(scene: PageData, extra: h.Node = None, *, live: bool) -> str:
 
 
 def _header(scene: PageData, phase: str) -> h.Element:
-    count = len(scene.agents)
+    count, straggler = len(scene.agents), straggler_of(scene.agents)
     what = f"{shown(scene.algorithm)} on {count:,} agent{'s' * (count != 1)}"
     return h.header[
         h.h1["peeropt"],
         h.p[what, ", simulated" * scene.simulated],
         h.p(f"#status.{_TONES.get(scene.phase, 'wary')}")[phase],
         h.p(".message")[shown(scene.message, 2000)] if scene.message else None,
+        h.p(".message")[shown(str(straggler))] if straggler else None,
         [h.p(".message")[f"Warning: {shown(warning, 2000)}"] for warning in scene.warnings],
     ]
 

@@ -16,6 +16,7 @@ from peeropt_core.run_records import (
     Status,
     View,
 )
+from peeropt_core.timing import Timing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +62,11 @@ def scene_of_result(result: Result) -> PageData:
     missing = set(result.missing_agents)
     states: dict[int, AgentState] = dict.fromkeys(result.lost_agents, "lost")
     states |= dict.fromkeys(missing, "missing")
-    agents = [AgentView(r, name, states.get(r, usual)) for r, name in enumerate(result.names)]
+    timing = dict(enumerate(result.timing))
+    agents = [
+        AgentView(rank, name, states.get(rank, usual), timing=timing.get(rank, Timing()))
+        for rank, name in enumerate(result.names)
+    ]
     links = [LinkView(a, b, "dead") for a, b in result.dead_links]
     relayed = set(result.relayed_links)
     for a, b in result.links:

@@ -6,7 +6,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class FromAgent(_message.Message):
-    __slots__ = ("hello", "ready", "inventory", "link", "report", "model_chunk", "finished", "failed", "leave", "warning", "model_chunk_index")
+    __slots__ = ("hello", "ready", "inventory", "link", "report", "model_chunk", "finished", "failed", "leave", "warning", "time_spent", "model_chunk_index")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     READY_FIELD_NUMBER: _ClassVar[int]
     INVENTORY_FIELD_NUMBER: _ClassVar[int]
@@ -17,6 +17,7 @@ class FromAgent(_message.Message):
     FAILED_FIELD_NUMBER: _ClassVar[int]
     LEAVE_FIELD_NUMBER: _ClassVar[int]
     WARNING_FIELD_NUMBER: _ClassVar[int]
+    TIME_SPENT_FIELD_NUMBER: _ClassVar[int]
     MODEL_CHUNK_INDEX_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     ready: Ready
@@ -28,8 +29,9 @@ class FromAgent(_message.Message):
     failed: Failed
     leave: Leave
     warning: str
+    time_spent: TimeSpent
     model_chunk_index: int
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., inventory: _Optional[_Union[Inventory, _Mapping]] = ..., link: _Optional[_Union[LinkState, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., model_chunk: _Optional[bytes] = ..., finished: _Optional[_Union[Finished, _Mapping]] = ..., failed: _Optional[_Union[Failed, _Mapping]] = ..., leave: _Optional[_Union[Leave, _Mapping]] = ..., warning: _Optional[str] = ..., model_chunk_index: _Optional[int] = ...) -> None: ...
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., inventory: _Optional[_Union[Inventory, _Mapping]] = ..., link: _Optional[_Union[LinkState, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., model_chunk: _Optional[bytes] = ..., finished: _Optional[_Union[Finished, _Mapping]] = ..., failed: _Optional[_Union[Failed, _Mapping]] = ..., leave: _Optional[_Union[Leave, _Mapping]] = ..., warning: _Optional[str] = ..., time_spent: _Optional[_Union[TimeSpent, _Mapping]] = ..., model_chunk_index: _Optional[int] = ...) -> None: ...
 
 class FromCoordinator(_message.Message):
     __slots__ = ("welcome", "refusal", "muster", "epoch", "stop", "end", "model_chunks_held")
@@ -186,6 +188,16 @@ class Report(_message.Message):
     epoch: int
     progress_json: bytes
     def __init__(self, epoch: _Optional[int] = ..., progress_json: _Optional[bytes] = ...) -> None: ...
+
+class TimeSpent(_message.Message):
+    __slots__ = ("epoch", "computing", "waiting")
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    COMPUTING_FIELD_NUMBER: _ClassVar[int]
+    WAITING_FIELD_NUMBER: _ClassVar[int]
+    epoch: int
+    computing: float
+    waiting: float
+    def __init__(self, epoch: _Optional[int] = ..., computing: _Optional[float] = ..., waiting: _Optional[float] = ...) -> None: ...
 
 class Finished(_message.Message):
     __slots__ = ("epoch", "ending_json", "cost_json", "overhead")

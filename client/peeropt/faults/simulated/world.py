@@ -121,7 +121,11 @@ class World:
                 if host.node in self._unlistening:
                     settings = replace(settings, listen=None)
                 env = Environment(
-                    transport, folder, lambda: _InlineWorker(random), lambda: str(random.random())
+                    transport,
+                    folder,
+                    lambda: _InlineWorker(random),
+                    lambda: str(random.random()),
+                    timer=asyncio.get_running_loop().time,
                 )
                 self.agents[host.node] = Agent(settings, env)
                 await self.agents[host.node].run()
