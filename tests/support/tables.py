@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from peeropt_core.data.agreement import agree, summarize
 from peeropt_core.data.design_matrix import encode
+from peeropt_core.data.kinds.column_blocks import encode_block
+from peeropt_core.data.kinds.ratings import encode_ratings
 from peeropt_core.data.read import read_table
-from peeropt_core.data.schema import agree, summarize
 from peeropt_core.data.spec import DataSpec, Task
 
 
@@ -22,7 +24,8 @@ def agreed(tables, spec, task):
     """The schema of sites called site-0, site-1 and so on, and each site's encoded rows."""
     summaries = {f"site-{rank}": summarize(table, spec, task) for rank, table in enumerate(tables)}
     schema = agree(summaries, spec, task)
-    return schema, [encode(table, schema, spec) for table in tables]
+    encoder = {Task.COMPLETION: encode_ratings, Task.COLUMNS: encode_block}.get(task, encode)
+    return schema, [encoder(table, schema, spec) for table in tables]
 
 
 def load(folder, *contents, task=Task.CLASSIFICATION, **keys):

@@ -15,3 +15,9 @@ KEYS = {
     "tolerance": "stop.tolerance",
     "max_iterations": "stop.max_iterations",
 }
+
+# Keys of [data] that go by their own names, and that `peeropt split` takes as well.
+COLUMN_KEYS = (
+    *("formula", "names", "exclude", "categorical", "missing", "positive"),
+    *("weights", "offset", "exposure", "event"),
+)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from peeropt_core.algorithms.selection import settle
+from peeropt_core.data.inspection import check_categories
 from peeropt_core.data.partition import partition
 from peeropt_core.data.read import read_table
 from peeropt_core.data.table import Table
@@ -62,6 +63,7 @@ def make_plan(job: Job, data: Table | Sequence[Table] | None = None) -> Plan:
             raise InputError("The job names no data. Set data.path or data.shards.")
         given = read_table(Path(job.data.path), job.data, job.problem.task)
     if not isinstance(given, Sequence):
+        check_categories(given, job.data, whole=True)
         given = partition(given, job.data, job.problem.task, network.agents, job.seed)
     plan = Plan(job, network, given)
     if not any(isinstance(shard, Path) for shard in given):

@@ -40,6 +40,10 @@ class Column:
         codes = np.nan_to_num(self.values, nan=len(meanings)).astype(np.int64)
         return np.append(np.asarray(meanings, dtype=np.float64), np.nan)[codes]
 
+    def numbers(self) -> Vector:
+        """The cells' values. Any words must spell numbers."""
+        return self.values if self.words is None else self.translate([*map(float, self.words)])
+
     def as_words(self) -> "Column":
         if self.words is not None:
             return self
@@ -55,7 +59,7 @@ class Column:
 
 def text_column(cells: Sequence[str], codes: Indices, missing: Iterable[str] = ()) -> Column:
     """The column whose row i is `cells[codes[i]]`, with its words tidied and sorted."""
-    tidied = [_category(cell) for cell in cells]
+    tidied = [category(cell) for cell in cells]
     words = sorted(set(tidied) - {"", *missing})
     place = {word: float(index) for index, word in enumerate(words)}
     return Column(np.array([place.get(word, np.nan) for word in tidied])[codes], tuple(words))
@@ -71,10 +75,14 @@ def spell(number: float) -> str:
     return str(int(number)) if number.is_integer() and abs(number) < 1e18 else repr(number)
 
 
+def label(word: str) -> str:
+    """A class's label, where "+1", "1" and "1.0" are one."""
+    return spell(float(word)) if NUMBER.fullmatch(word) else category(word)
+
+
 def as_labels(target: Column) -> Column:
-    """Class labels, where "+1", "1" and "1.0" are one."""
     column = target.as_words()
-    spelt = [spell(float(w)) if NUMBER.fullmatch(w) else w for w in column.words or ()]
+    spelt = [label(word) for word in column.words or ()]
     codes = np.nan_to_num(column.values, nan=len(spelt)).astype(np.int64)
     return text_column([*spelt, ""], codes)
 
@@ -94,8 +102,8 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def _category(cell: str) -> str:
-    # Programs write the same category as 3 or 3.0, and as TRUE, True or true.
+def category(cell: str) -> str:
+    """Programs write the same category as 3 or 3.0, and as TRUE, True or true."""
     word = tidy(cell)
     if word in ("TRUE", "True", "FALSE", "False"):
         return word.lower()

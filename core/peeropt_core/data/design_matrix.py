@@ -8,73 +8,65 @@ from scipy import sparse
 
 from peeropt_core.arrays import Indices, Matrix, Vector
 from peeropt_core.data.categories import as_labels, name_key, quote
+from peeropt_core.data.formula.coding import CodedTerm, Factor, term_entries, term_width
+from peeropt_core.data.formula.terms import Variable
 from peeropt_core.data.missing import settle
-from peeropt_core.data.schema import Schema, swapped
+from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec, Task
-from peeropt_core.data.summary import column_title
 from peeropt_core.data.table import Table
+from peeropt_core.data.targets import target_of
 from peeropt_core.errors import InputError
 
 log = logging.getLogger(__name__)
 
-# One-hot encoding gives a sparse matrix once it makes a table this many times wider.
+# Encoding categories gives a sparse matrix once it makes a table this many times wider.
 _SPARSE_GROWTH = 4
 
 
 @dataclass(frozen=True)
 class Examples:
-    """X is dense or CSR; NaN in it awaits the pooled mean. y is the target or the class's index."""
+    """X is dense or CSR; NaN in it awaits the pooled mean. y is the target or the class's index.
+
+    The others are (rows,), or None where the data has no such column. `offset` includes the
+    logarithm of the exposure, and `event` is 1 where the time y was observed and 0 elsewhere.
+    """
 
     X: Matrix
     y: Vector
+    weights: Vector | None = None
+    offset: Vector | None = None
+    event: Vector | None = None
 
 
-@dataclass(frozen=True)
-class Ratings:
-    rows: Indices
-    columns: Indices
-    values: Vector
-
-
-def encode(table: Table, schema: Schema, spec: DataSpec) -> Examples | Ratings:
+def encode(table: Table, schema: Schema, spec: DataSpec) -> Examples:
     table = settle(table, spec)
-    y = np.zeros(table.rows) if schema.task is Task.UNSUPERVISED else targets(table, schema)
-    if schema.task is Task.COMPLETION:
-        rows, columns = pairs(table, schema)
-        _check_known(table, "an id", np.minimum(rows, columns))
-        return Ratings(rows, columns, y)
+    y = targets(table, schema, spec) if schema.task.has_target else np.zeros(table.rows)
     if schema.task is Task.CLASSIFICATION:
-        _check_known(table, "a label", y)
-    if schema.task is not Task.COLUMNS:
-        return Examples(feature_matrix(table, schema, spec), y)
-    cells = table.cells
-    if table.libsvm:
-        base = schema.index_base or 0
-        cells = libsvm_columns(table, base, int(cells.indices.max(initial=0)) + 1 - base)
-    return Examples(_finished(cells, spec), y)
+        check_agreed(table, "a label", y)
+    if table.auxiliary.keys() != schema.auxiliary.keys():
+        raise _not_agreed(table, "other auxiliary columns, such as weights,")
+    weights, event = table.auxiliary.get("weights"), table.auxiliary.get("event")
+    return Examples(feature_matrix(table, schema, spec), y, weights, offsets(table), event)
 
 
-def targets(table: Table, schema: Schema) -> Vector:
+def targets(table: Table, schema: Schema, spec: DataSpec) -> Vector:
     """Values, or class indices with −1 for a label that the schema lacks. NaN where missing."""
-    if table.target is None:
-        raise InputError(f"{table.source} has no target. Give y, or name it in data.target.")
+    target = target_of(table, spec)
     if schema.task is Task.CLASSIFICATION:
-        return as_labels(table.target).positions(schema.classes)
-    if table.target.words is not None:
+        return as_labels(target).positions(schema.classes)
+    if target.words is not None:
         raise InputError(f"The target of {table.source} holds words, where numbers are needed.")
-    return np.ascontiguousarray(table.target.values)
+    return np.ascontiguousarray(target.values)
 
 
-def pairs(table: Table, schema: Schema) -> tuple[Indices, Indices]:
-    """Each rating's row and column in the matrix, or −1 for an id that the schema lacks."""
-    if table.width != 2:
-        raise InputError(f"{table.source} needs two columns of ids, not {table.width}.")
-    order = (1, 0) if swapped(table.names, schema.names) else (0, 1)
-    rows, columns = (
-        np.nan_to_num(table.column(at).positions(ids), nan=-1).astype(np.int64)
-        for at, ids in zip(order, schema.ids, strict=True)
-    )
-    return rows, columns
+def offsets(table: Table) -> Vector | None:
+    """What is added to each row's linear predictor: its offset and the log of its exposure."""
+    offset, exposure = table.auxiliary.get("offset"), table.auxiliary.get("exposure")
+    if exposure is None:
+        return offset
+    # Only a new row that is left out for a gap can have an exposure that is not positive.
+    logarithm: Vector = np.log(np.where(exposure > 0, exposure, np.nan))
+    return logarithm if offset is None else offset + logarithm
 
 
 def feature_matrix(table: Table, schema: Schema, spec: DataSpec) -> Matrix:
@@ -88,16 +80,17 @@ def feature_matrix(table: Table, schema: Schema, spec: DataSpec) -> Matrix:
         base = spec.index_base if schema.index_base is None else schema.index_base
         if base is None:
             base = int((table.cells.indices > 0).all())
-        return _finished(libsvm_columns(table, base, schema.width), spec)
+        return solver_matrix(libsvm_columns(table, base, schema.width), spec)
     table = _aligned(table, schema)
     vocabularies = dict(schema.words)
     for index, words in table.words.items():
         if words and index not in vocabularies:
             raise InputError(
-                f"Column {column_title(schema.names, index)} of {table.source} holds text such "
-                f"as {quote(words[0])}, where the model has numbers. Correct it."
+                f"{table.source}, {table.title(index)}: it holds text such as {quote(words[0])}, "
+                "where the model has numbers. Correct it."
             )
-    return _finished(_one_hot(table, schema) if vocabularies else table.cells, spec)
+    plain = not vocabularies and not schema.terms
+    return solver_matrix(table.cells if plain else _coded(table, schema), spec)
 
 
 def libsvm_columns(table: Table, base: int, width: int) -> Matrix:
@@ -117,12 +110,17 @@ def libsvm_columns(table: Table, base: int, width: int) -> Matrix:
     return sparse.csr_array((cells.data, cells.indices - base, cells.indptr), (table.rows, width))
 
 
-def _check_known(table: Table, what: str, positions: Vector | Indices) -> None:
+def check_agreed(table: Table, what: str, positions: Vector | Indices) -> None:
     if (positions < 0).any():
-        raise InputError(
-            f"{table.source} has {what} that the sites did not agree on when the run began. "
-            "Start a new run that includes this data."
-        )
+        raise _not_agreed(table, what)
+
+
+def _not_agreed(table: Table, what: str) -> InputError:
+    problem = (
+        f"has {what} that the sites did not agree on when the run began. "
+        "Start a new run that includes this data."
+    )
+    return InputError(f"{table.source} {problem}", f"The data {problem}")
 
 
 def _aligned(table: Table, schema: Schema) -> Table:
@@ -142,36 +140,42 @@ def _aligned(table: Table, schema: Schema) -> Table:
     return table.select([own[name_key(name)] for name in schema.names])
 
 
-def _one_hot(table: Table, schema: Schema) -> Matrix:
-    vocabularies = dict(schema.words)
+def _coded(table: Table, schema: Schema) -> Matrix:
+    _warn_of_new_categories(table, schema)
+    terms = schema.terms or _one_hot_terms(schema)
     rows, columns, values = [], [], []
     start = 0
-    for index in range(schema.width):
-        column, words = table.column(index), vocabularies.get(index)
-        if words is None:
-            present = np.flatnonzero(column.values)
-            rows.append(present)
-            columns.append(np.full(len(present), start))
-            values.append(column.values[present])
-            start += 1
-            continue
-        positions = column.positions(words)
-        known, absent = np.flatnonzero(positions >= 0), np.flatnonzero(np.isnan(positions))
-        if unseen := table.rows - len(known) - len(absent):
-            title = column_title(schema.names, index)
+    for term in terms:
+        places, entries = term_entries(term, [table.column(factor.column) for factor in term])
+        known = np.flatnonzero((places >= 0) & (entries != 0))
+        absent, width = np.flatnonzero(np.isnan(places)), term_width(term)
+        rows += [known, np.repeat(absent, width)]
+        columns += [start + places[known], start + np.tile(np.arange(width), len(absent))]
+        values += [entries[known], np.full(len(absent) * width, np.nan)]
+        start += width
+    where = (np.concatenate(rows), np.concatenate(columns).astype(np.int64))
+    matrix = sparse.coo_array((np.concatenate(values), where), (table.rows, start))
+    return matrix.tocsr() if start > _SPARSE_GROWTH * len(terms) else matrix.toarray()
+
+
+def _one_hot_terms(schema: Schema) -> tuple[CodedTerm, ...]:
+    """Each column by itself, with a feature for every category."""
+    vocabularies = dict(schema.words)
+    return tuple((Factor(Variable(""), at, vocabularies.get(at)),) for at in range(schema.width))
+
+
+def _warn_of_new_categories(table: Table, schema: Schema) -> None:
+    meaning = "the reference level" if schema.terms else "no category"
+    for index, words in schema.words:
+        if unseen := np.count_nonzero(table.column(index).positions(words) < 0):
             log.warning(
-                "%s: %d rows have a new category in column %s.", table.source, unseen, title
-            )
-        rows += [known, np.repeat(absent, len(words))]
-        columns += [start + positions[known], start + np.tile(np.arange(len(words)), len(absent))]
-        values += [np.ones(len(known)), np.full(len(absent) * len(words), np.nan)]
-        start += len(words)
-    places = (np.concatenate(rows), np.concatenate(columns).astype(np.int64))
-    matrix = sparse.coo_array((np.concatenate(values), places), (table.rows, start))
-    return matrix.tocsr() if start > _SPARSE_GROWTH * schema.width else matrix.toarray()
+                "%s: %d rows have a new category in %s, which counts as %s.",
+                table.source, unseen, table.title(index), meaning,
+            )  # fmt: skip
 
 
-def _finished(cells: Matrix, spec: DataSpec) -> Matrix:
+def solver_matrix(cells: Matrix, spec: DataSpec) -> Matrix:
+    """In the layout that the kernels want, with zeros for gaps if the job says so."""
     if isinstance(cells, np.ndarray):
         return np.ascontiguousarray(np.nan_to_num(cells) if spec.missing == "zero" else cells)
     if not cells.has_sorted_indices:

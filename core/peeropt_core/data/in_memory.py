@@ -8,10 +8,16 @@ from scipy import sparse
 
 from peeropt_core.arrays import Array
 from peeropt_core.data.categories import Column, spell, text_column
-from peeropt_core.data.column_roles import Sheet, roles_in, sheet_table, target_column
-from peeropt_core.data.spec import DataSpec, Task
+from peeropt_core.data.column_roles import Roles
+from peeropt_core.data.column_types import sheet_table
+from peeropt_core.data.findings import refusal
+from peeropt_core.data.inspection import check_weights
+from peeropt_core.data.kinds import kind_of
+from peeropt_core.data.sheet import Sheet, UnusableColumn
+from peeropt_core.data.spec import AUXILIARY, DataSpec, Task
 from peeropt_core.data.table import Table
-from peeropt_core.errors import InputError
+from peeropt_core.data.training_rows import training_table
+from peeropt_core.errors import InputError, unknown
 
 
 def table_from(
@@ -19,51 +25,67 @@ def table_from(
 ) -> Table:
     """A table of an array, a SciPy sparse matrix or a data frame (pandas, Polars, Arrow).
 
-    Without `y` the table has no target, unless `spec.target` names a column of `X`. For
-    completion, `X` has the two id columns and `y` the ratings.
+    Without `y` the table has no target, unless `spec` names a column of `X`. For completion, `X`
+    has the two id columns and `y` the ratings.
     """
     spec = spec or DataSpec()
-    if y is not None:
-        spec = DataSpec(exclude=spec.exclude, categorical=spec.categorical)
+    names_target = y is None and spec.target is not None
+    by_column = names_target or spec.formula or spec.auxiliary or task.has_ids
     if sparse.issparse(X):
-        if task is Task.COMPLETION or spec.target is not None:
+        if by_column or spec.categorical:
             raise InputError(
-                f"{source} is a sparse matrix, which can only hold features. Give the target "
-                "as y, and ratings as two columns of ids in X with their values in y."
+                f"{source} is a sparse matrix, which can only hold features that are numbers. "
+                "Give the target as y and weights as an array, or give a dense array or a data "
+                "frame. Ratings are two columns of ids in X, with their values in y."
             )
-        table = _plain_table(Table(source, task, _csr(X, source)), spec)
-    else:
-        if not hasattr(X, "columns"):
-            X = _array(X, 2, source)
-        by_column = spec.categorical or spec.target is not None or task is Task.COMPLETION
-        if isinstance(X, np.ndarray) and X.dtype.kind in "biuf" and not by_column:
-            table = _plain_table(Table(source, task, np.ascontiguousarray(X, np.float64)), spec)
-        else:
-            sheet = frame_sheet(X, source)
-            has_target = y is None and task is Task.COMPLETION and sheet.width > 2
-            table = sheet_table(sheet, roles_in(sheet, spec, task, has_target=has_target), task)
-    return with_target(table, y)
+        return with_target(_plain_table(Table(source, task, _csr(X, source)), spec), y)
+    if not hasattr(X, "columns"):
+        X = _array(X, 2, source)
+    numbers = isinstance(X, np.ndarray) and X.dtype.kind in "biuf"
+    if numbers and not (by_column or spec.categorical or spec.names):
+        table = _plain_table(Table(source, task, np.ascontiguousarray(X, np.float64)), spec)
+        return with_target(table, y)
+    sheet = frame_sheet(X, source).with_names(spec.names)
+    target = kind_of(task).target(sheet, spec, task, in_file=False) if y is None else None
+    return with_target(training_table(sheet, spec, task, target), y)
 
 
 def with_target(table: Table, y: Any) -> Table:
-    if y is None or table.task is Task.UNSUPERVISED:
+    if y is None or not table.task.has_target:
         return table
-    values = _array(y, 1, table.source)
+    return replace(table, target=_given_apart(table, "y", y, Roles((), 0, frozenset([0]))).target)
+
+
+def with_auxiliary(table: Table, **arrays: Any) -> Table:
+    """Adds `weights`, `offset`, `exposure` or `event`, each with a number for every row."""
+    auxiliary = dict(table.auxiliary)
+    for role, values in arrays.items():
+        if role not in AUXILIARY:
+            raise unknown("array", role, AUXILIARY)
+        if values is not None:
+            roles = Roles((), None, auxiliary={role: 0})
+            auxiliary |= _given_apart(table, role, values, roles).auxiliary
+    table = replace(table, auxiliary=auxiliary)
+    check_weights(table)
+    return table
+
+
+def _given_apart(table: Table, name: str, given: Any, roles: Roles) -> Table:
+    values = _array(given, 1, table.source, name)
     if len(values) != table.rows:
         raise InputError(
-            f"X of {table.source} has {table.rows} rows but y has {len(values)}. "
-            "Give one target per row."
+            f"X of {table.source} has {table.rows} rows but {name} has {len(values)}. "
+            "Give one value per row."
         )
-    sheet = replace(frame_sheet(values[:, None], table.source), names=["y"])
-    return replace(table, target=target_column(sheet, 0, table.task, declared=True))
+    sheet = frame_sheet(values[:, None], table.source).with_names([name])
+    column, findings = sheet_table(sheet, roles, table.task)
+    if findings:
+        raise refusal(table.source, findings, flags=False)
+    return column
 
 
 def _plain_table(table: Table, spec: DataSpec) -> Table:
     """Apply data.exclude to a table that is one matrix of numbers."""
-    if spec.categorical:
-        raise InputError(
-            f"{table.source} is sparse, so data.categorical does not apply. Remove it."
-        )
     if not spec.exclude or not table.width:
         return table
     sheet = Sheet(table.source, table.rows, table.width, None, lambda at, _: table.column(at))
@@ -74,6 +96,8 @@ def _plain_table(table: Table, spec: DataSpec) -> Table:
 
 def frame_sheet(frame: Any, source: str) -> Sheet:
     """The columns of a two-dimensional array, or of a pandas, Polars or Arrow table."""
+    if not hasattr(frame, "columns"):
+        frame = _array(frame, 2, source)
     rows, width = frame.shape
     if not width:
         raise InputError(f"{source} has no columns. Give at least one feature.")
@@ -83,16 +107,9 @@ def frame_sheet(frame: Any, source: str) -> Sheet:
 
     def column(at: int, as_text: bool) -> Column:
         cells = frame.column(at) if _is_arrow(frame) else getattr(frame, "iloc", frame)[:, at]
-        try:
-            return _column(cells, as_text)
-        except TypeError as error:
-            raise InputError(
-                f"{source}: column {sheet.title(at)} holds {error}, not numbers or text. "
-                "Convert it, or leave it out with data.exclude."
-            ) from None
+        return _column(cells, as_text)
 
-    sheet = Sheet(source, rows, width, names, column)
-    return sheet
+    return Sheet(source, rows, width, names, column)
 
 
 def _is_arrow(frame: Any) -> bool:
@@ -111,7 +128,7 @@ def _column(cells: Any, as_text: bool) -> Column:
     if values.dtype.kind == "f" or (values.dtype.kind in "iu" and not as_text):
         return Column(values.astype(np.float64))
     if values.dtype.kind not in "biuUSOT":
-        raise TypeError(f"values of type {values.dtype}")
+        raise _unusable(values.dtype.name)
     # Integers go this way when they are ids: above 2**53 a float would merge them.
     seen: dict[str, int] = {}
     codes = [seen.setdefault(_text(value), len(seen)) for value in values.tolist()]
@@ -129,10 +146,15 @@ def _text(value: Any) -> str:
         return ""
     if isinstance(value, int | np.integer | np.bool_) or type(value).__name__ == "Decimal":
         return str(value)
-    raise TypeError(f"values of type {type(value).__name__}")
+    raise _unusable(type(value).__name__)
 
 
-def _array(values: Any, dimensions: int, source: str) -> Array:
+def _unusable(kind: str) -> UnusableColumn:
+    times = kind.lower().startswith(("date", "time"))
+    return UnusableColumn("dates or times" if times else f"values of type {kind}")
+
+
+def _array(values: Any, dimensions: int, source: str, name: str = "X") -> Array:
     if isinstance(values, np.ma.MaskedArray):
         values = values.tolist()  # with None for what is masked
     try:
@@ -144,7 +166,7 @@ def _array(values: Any, dimensions: int, source: str) -> Array:
     if dimensions == 1 and array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != dimensions:
-        name, wanted = ("X", "rows by columns") if dimensions == 2 else ("y", "one value per row")
+        wanted = "rows by columns" if dimensions == 2 else "one value per row"
         raise InputError(f"{name} of {source} has shape {array.shape}. It must be {wanted}.")
     return array
 

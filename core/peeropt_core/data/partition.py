@@ -1,87 +1,11 @@
 """Divides one table among agents, for a trial run."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from peeropt_core.arrays import Indices
-from peeropt_core.data.design_matrix import libsvm_columns
+from peeropt_core.data.kinds import kind_of
 from peeropt_core.data.missing import settle
-from peeropt_core.data.schema import agree, summarize
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
-from peeropt_core.errors import InputError
-
-# A target with more distinct numbers than this is a quantity, and is grouped by decile.
-_FEW_VALUES = 100
 
 
 def partition(table: Table, spec: DataSpec, task: Task, agents: int, seed: int) -> list[Table]:
-    """One table per agent, none of them empty."""
-    table = settle(table, spec)
-    if task is Task.COLUMNS:
-        shards = _by_columns(table, spec, agents)
-    elif spec.partition == "columns":
-        raise InputError(
-            'data.partition = "columns" is only for the basis-pursuit loss. '
-            "Choose shuffle, contiguous, label or dirichlet."
-        )
-    else:
-        _check_enough(table, table.rows, "rows", agents)
-        shards = [table.take(rows) for rows in _by_rows(table, spec, agents, seed)]
-    return [
-        replace(shard, source=f"part {rank} of {table.source}") for rank, shard in enumerate(shards)
-    ]
-
-
-def _check_enough(table: Table, count: int, what: str, agents: int) -> None:
-    if agents > count:
-        raise InputError(
-            f"There are more agents ({agents}) than {what} in {table.source} ({count}). "
-            "Use fewer agents."
-        )
-
-
-def _by_rows(table: Table, spec: DataSpec, agents: int, seed: int) -> list[Indices]:
-    if spec.partition == "contiguous":
-        return np.array_split(np.arange(table.rows), agents)
-    if spec.partition == "label":
-        if table.target is None:
-            raise InputError(
-                f'data.partition = "label" needs a target, and {table.source} has none. '
-                "Choose shuffle, contiguous or dirichlet."
-            )
-        return np.array_split(np.argsort(table.target.values, kind="stable"), agents)
-    random = np.random.default_rng(seed)
-    order = random.permutation(table.rows)
-    if spec.partition == "shuffle":
-        return np.array_split(order, agents)
-    # Each agent is given one row outright; each group's other rows go out in Dirichlet shares.
-    owners = np.arange(table.rows)
-    groups = _groups(table)[order[agents:]]
-    for group in np.unique(groups):
-        members = agents + np.flatnonzero(groups == group)
-        shares = np.nan_to_num(random.dirichlet(np.full(agents, spec.concentration)))
-        cuts = np.cumsum(shares)[:-1] * len(members)
-        owners[members] = np.searchsorted(cuts, np.arange(len(members)) + 0.5)
-    ends = np.cumsum(np.bincount(owners))[:-1]
-    return np.split(order[np.argsort(owners, kind="stable")], ends)
-
-
-def _groups(table: Table) -> Indices:
-    if table.target is None:
-        return np.zeros(table.rows, dtype=np.int64)
-    values = table.target.values
-    distinct, groups = np.unique(values, return_inverse=True)
-    if table.target.words is not None or len(distinct) <= _FEW_VALUES:
-        return groups
-    return np.searchsorted(np.quantile(values, np.arange(1, 10) / 10), values)
-
-
-def _by_columns(table: Table, spec: DataSpec, agents: int) -> list[Table]:
-    schema = agree({table.source: summarize(table, spec, Task.COLUMNS)}, spec, Task.COLUMNS)
-    if table.libsvm:
-        cells = libsvm_columns(table, schema.index_base or 0, schema.features)
-        table = replace(table, cells=cells, libsvm=False)
-    _check_enough(table, table.width, "columns", agents)
-    return [table.select(block.tolist()) for block in np.array_split(range(table.width), agents)]
+    """One table per agent, none of them empty. Messages about them name the whole's source."""
+    return list(kind_of(task).divide(settle(table, spec), spec, agents, seed))

@@ -1,18 +1,22 @@
 """Reads rows to predict: their columns are chosen by the schema, and the target is optional."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from peeropt_core.data.categories import quote
-from peeropt_core.data.column_roles import Roles, Sheet, roles_in, sheet_table
-from peeropt_core.data.in_memory import frame_sheet, table_from, with_target
-from peeropt_core.data.missing import check_cells
+from peeropt_core.data.cell_checks import PREDICTORS
+from peeropt_core.data.column_types import sheet_table
+from peeropt_core.data.findings import refusal
+from peeropt_core.data.in_memory import frame_sheet, table_from, with_auxiliary, with_target
+from peeropt_core.data.inspection import check_new_rows
+from peeropt_core.data.kinds import kind_of
 from peeropt_core.data.read import open_data
 from peeropt_core.data.schema import Schema
-from peeropt_core.data.spec import DataSpec, Task
+from peeropt_core.data.sheet import Sheet
+from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
 
@@ -21,68 +25,64 @@ def read_new_rows(path: Path, schema: Schema, spec: DataSpec) -> Table:
     content, locate = open_data(path, spec, schema.task, schema.names or ())
     labels_only = isinstance(content, Table) and content.libsvm and not content.cells.nnz
     if labels_only and schema.index_base is None:  # a lone column of numbers is the one feature
-        content, locate = open_data(path, msgspec.structs.replace(spec, format="csv"), schema.task)
+        as_table = msgspec.structs.replace(spec, format="csv")
+        content, locate = open_data(path, as_table, schema.task, schema.names or ())
     if isinstance(content, Sheet):
-        content = _table(content, schema, spec)
-    check_cells(content, spec, locate)
-    return content
+        content = _table(_named(content, schema, spec), schema, spec)
+    check_new_rows(content, spec, locate)
+    return _with_predictors(content, schema)
 
 
-def new_rows_from(X: Any, y: Any, schema: Schema, spec: DataSpec, source: str) -> Table:
-    """The same for an array, a sparse matrix or a data frame."""
-    if hasattr(X, "columns") and (sheet := frame_sheet(X, source)).names and schema.names:
-        return with_target(_table(sheet, schema, spec), y)
-    # Known by position, X has the columns that training used, or those that it was given.
-    shape = getattr(X, "shape", ())
-    exclude = () if schema.names or shape[1:] == (schema.width,) else spec.exclude
-    text = spec.categorical if exclude else tuple(index for index, _ in schema.words)
-    columns = DataSpec(exclude=exclude, categorical=text)
-    return table_from(X, y, task=schema.task, source=source, spec=columns)
+def new_rows_from(
+    X: Any,
+    y: Any,
+    schema: Schema,
+    spec: DataSpec,
+    source: str,
+    auxiliary: Mapping[str, Any] | None = None,
+) -> Table:
+    """The same for an array, a sparse matrix or a data frame. `auxiliary` has arrays by role."""
+    sheet = None
+    if schema.names and (hasattr(X, "columns") or spec.names):
+        sheet = _named(frame_sheet(X, source), schema, spec)
+    if sheet and sheet.names:
+        table = with_target(_table(sheet, schema, spec), y)
+    else:
+        # Known by position, X has the columns that training used, or those that it was given.
+        columns = DataSpec(categorical=tuple(index for index, _ in schema.words))
+        given = spec.exclude or spec.auxiliary
+        if given and not schema.names and getattr(X, "shape", ())[1:] != (schema.width,):
+            columns = msgspec.structs.replace(spec, target=None)
+        table = table_from(X, y, task=schema.task, source=source, spec=columns)
+    return _with_predictors(with_auxiliary(table, **(auxiliary or {})), schema)
+
+
+def _named(sheet: Sheet, schema: Schema, spec: DataSpec) -> Sheet:
+    """data.names lists the training file's columns. New rows may lack the target, or more."""
+    if spec.names is None or sheet.names:
+        return sheet
+    unlabelled = [name for name in spec.names if name != schema.target]
+    choices = (
+        spec.names,
+        unlabelled,
+        [name for name in spec.names if name in (schema.names or ())],
+    )
+    return sheet.with_names(next((c for c in choices if len(c) == sheet.width), spec.names))
 
 
 def _table(sheet: Sheet, schema: Schema, spec: DataSpec) -> Table:
-    if schema.task is Task.COMPLETION:
-        return sheet_table(sheet, _rating_roles(sheet, schema, spec), schema.task)
-    roles = _by_name(sheet, schema) if schema.names else _by_place(sheet, schema, spec)
-    text = frozenset(roles.features[index] for index, _ in schema.words)
-    labels = frozenset([] if roles.target is None else [roles.target])
-    roles = replace(roles, text=text | labels, numeric=frozenset(roles.features) - text)
-    return sheet_table(sheet, roles, schema.task)
+    roles = kind_of(schema.task).new_roles(sheet, schema, spec)
+    table, findings = sheet_table(sheet, roles, schema.task)
+    if findings:
+        raise refusal(sheet.source, findings, flags=False)
+    return table
 
 
-def _by_name(sheet: Sheet, schema: Schema) -> Roles:
-    if sheet.names is None:
-        raise InputError(
-            f"{sheet.source} has no header, but the model knows its columns by name. Add one."
-        )
-    features = []
-    for name in schema.names or ():
-        if (at := sheet.named(name)) is None:
-            raise InputError(f"{sheet.source} lacks the column {quote(name)}. Add it.")
-        features.append(at)
-    return Roles(features, sheet.named(schema.target) if schema.target else None)
-
-
-def _by_place(sheet: Sheet, schema: Schema, spec: DataSpec) -> Roles:
-    had_target = schema.task is not Task.UNSUPERVISED or spec.target is not None
-    full = schema.width + len(set(spec.exclude)) + had_target
-    if sheet.width not in (full, full - had_target, schema.width):
-        raise InputError(
-            f"{sheet.source} has {sheet.width} columns, but the training data had {full}. "
-            "Give the same columns in the same order, with or without the target."
-        )
-    if sheet.width == schema.width:
-        return Roles(range(sheet.width), None)
-    roles = roles_in(replace(sheet, width=full), spec, schema.task)
-    if sheet.width == full or roles.target is None:
-        return roles
-    return Roles([at - (at > roles.target) for at in roles.features], None)
-
-
-def _rating_roles(sheet: Sheet, schema: Schema, spec: DataSpec) -> Roles:
-    if schema.names and all(sheet.named(name) is not None for name in schema.names):
-        roles = _by_name(sheet, schema)
-        return replace(roles, text=frozenset(roles.features))
-    if sheet.width == 2:
-        return Roles((0, 1), None, frozenset((0, 1)))
-    return roles_in(sheet, spec, schema.task)
+def _with_predictors(table: Table, schema: Schema) -> Table:
+    for role, name in schema.auxiliary.items():
+        if role in PREDICTORS and role not in table.auxiliary:
+            raise InputError(
+                f"{table.source} lacks the column {quote(name or role)}, which holds the model's "
+                f"{role}. Add it."
+            )
+    return table

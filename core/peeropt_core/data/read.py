@@ -2,19 +2,22 @@
 
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from peeropt_core.data import shard_file
-from peeropt_core.data.column_roles import Sheet, roles_in, sheet_table
 from peeropt_core.data.decompression import MAX_BYTES, ZIP, read_bytes, too_large
 from peeropt_core.data.in_memory import frame_sheet, table_from
-from peeropt_core.data.libsvm import libsvm_table, looks_like_libsvm
-from peeropt_core.data.missing import Locate, row_number, settle
+from peeropt_core.data.inspection import warn_of_row_counters
+from peeropt_core.data.kinds import kind_of
+from peeropt_core.data.missing import settle
 from peeropt_core.data.npz import load_arrays
+from peeropt_core.data.readers.libsvm import libsvm_table, looks_like_libsvm
+from peeropt_core.data.readers.text_encoding import utf8_text
+from peeropt_core.data.sheet import Locate, Sheet, row_number
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
-from peeropt_core.data.text_encoding import utf8_text
+from peeropt_core.data.training_rows import training_table
 from peeropt_core.errors import InputError
 
 
@@ -22,12 +25,24 @@ class HoldsRatings(InputError):
     """A ratings file was read for a problem that is not matrix completion."""
 
 
-def read_table(path: Path, spec: DataSpec, task: Task) -> Table:
-    """The rows to train on, with the job's choice of columns and its rule for missing cells."""
+def read_table(
+    path: Path, spec: DataSpec, task: Task, visible: Callable[[str], bool] | None = None
+) -> Table:
+    """The rows to train on, with the job's choice of columns and its rule for missing cells.
+
+    A named column of a sheet that is not `visible` is treated as if the file did not have it.
+    """
     content, locate = open_data(path, spec, task)
     if isinstance(content, Sheet):
-        content = sheet_table(content, roles_in(content, spec, task), task)
-    if content.target is None and task is not Task.UNSUPERVISED:
+        sheet = content.with_names(spec.names)
+        if visible and sheet.names:
+            sheet = sheet.select([at for at, name in enumerate(sheet.names) if visible(name)])
+        target = kind_of(task).target(sheet, spec, task, in_file=True)
+        whole = training_table(sheet, spec, task, target)
+        table = settle(whole, spec, locate)
+        warn_of_row_counters(whole, spec)
+        return table
+    if content.target is None and task.has_target:
         raise InputError(f"{path} has no array y. Save it with numpy.savez(path, X=X, y=y).")
     return settle(content, spec, locate)
 
@@ -61,10 +76,9 @@ def open_data(
         if _is_libsvm(data, spec, task, source):
             content, locate = libsvm_table(data, task, source)
         else:
-            from peeropt_core.data.delimited import delimited_sheet
+            from peeropt_core.data.readers.delimited import delimited_sheet
 
-            ratings = task is Task.COMPLETION
-            content = delimited_sheet(data, spec, source, ratings=ratings, known=known)
+            content = delimited_sheet(data, spec, source, ratings=task.has_ids, known=known)
             locate = content.locate
     if not content.rows:
         raise _no_rows(source)
@@ -81,7 +95,7 @@ def _is_libsvm(text: bytes, spec: DataSpec, task: Task, source: str) -> bool:
         and spec.delimiter is None
         and re.match(rb"\s*[^\s:,;]+::[^\s:]+::[0-9]", text)
     )
-    if ratings and task is not Task.COMPLETION:
+    if ratings and not task.has_ids:
         raise HoldsRatings(
             f'{source} holds ratings, which need matrix completion: constraint = "trace-ball". '
             'To read it as a plain table, set data.format = "csv".'
@@ -90,14 +104,14 @@ def _is_libsvm(text: bytes, spec: DataSpec, task: Task, source: str) -> bool:
         libsvm = looks_like_libsvm(text)
     else:
         libsvm = spec.format == "libsvm"
-    if libsvm and task is Task.COMPLETION:
+    if libsvm and task.has_ids:
         raise InputError(
             f"{source} is not a ratings file. Matrix completion needs lines of user, item, rating."
         )
-    if libsvm and (spec.exclude or spec.categorical or spec.target is not None):
+    if libsvm and (spec.exclude or spec.named_columns()):
         raise InputError(
             f"{source} is a LIBSVM file, which has no columns to choose from. "
-            "Remove data.target, data.exclude and data.categorical."
+            "Remove data.target, data.exclude and any other key that names one."
         )
     return libsvm
 

@@ -10,11 +10,11 @@ from peeropt_core.arrays import Array
 from peeropt_core.atomic_files import write_file
 from peeropt_core.data.categories import Column
 from peeropt_core.data.npz import description_in, pack
-from peeropt_core.data.spec import Task
+from peeropt_core.data.spec import AUXILIARY, Task
 from peeropt_core.data.table import Outline, Table
 from peeropt_core.errors import InputError
 
-FORMAT = 1
+FORMAT = 2  # which added the auxiliary columns
 KEY = "shard"
 _ALIKE = {Task.REGRESSION, Task.CLASSIFICATION}
 
@@ -38,9 +38,10 @@ def shard_table(arrays: Mapping[str, Array], task: Task, source: str) -> Table:
             cells = sparse.csr_array((arrays["data"], arrays["indices"], arrays["indptr"]), shape)
             cells.check_format()
         target = Column(arrays["y"], outline.labels) if "y" in arrays else None
+        auxiliary = {role: arrays[role] for role in AUXILIARY if role in arrays}
         table = Table(
             source, task, cells, target, outline.names, outline.words, outline.target_name,
-            outline.libsvm, outline.excluded,
+            outline.libsvm, outline.excluded, auxiliary, outline.auxiliary_names,
         )  # fmt: skip
         _check(table, outline.width)
     except (KeyError, IndexError, ValueError) as error:
@@ -54,9 +55,10 @@ def _check(table: Table, width: int) -> None:
     if table.names is not None and len(table.names) != width:
         raise ValueError("its names do not fit its columns")
     columns = [table.column(index) for index in table.words]
+    columns += map(Column, table.auxiliary.values())
     for column in [*columns, table.target] if table.target else columns:
         if column.values.shape != (table.rows,) or column.values.dtype != np.float64:
-            raise ValueError("its target does not fit its rows")
+            raise ValueError("a column does not fit its rows")
         codes = column.values
         if column.words is not None and ((codes < 0) | (codes >= len(column.words))).any():
             raise ValueError("a cell refers to a word that is not there")

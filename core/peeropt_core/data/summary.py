@@ -1,18 +1,19 @@
 """What a site tells the coordinator about its table: never a row."""
 
-import hashlib
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import msgspec
 import numpy as np
 
 from peeropt_core.data.categories import all_numbers, as_labels, name_key, quote
-from peeropt_core.data.missing import settle
+from peeropt_core.data.findings import ColumnRef
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import MAX_FEATURES, Table
+from peeropt_core.data.targets import positive_met, target_of
 from peeropt_core.errors import InputError
 
 MAX_CLASSES = 1000
-MAX_IDS = 5_000_000
 MAX_WORD = 1000  # characters in a name, a category, a label or an id
 
 
@@ -29,34 +30,43 @@ class Summary(msgspec.Struct, frozen=True, omit_defaults=True):
     index_zero: bool = False
     excluded: tuple[str | int, ...] = ()
     target_digest: str | None = None  # where all sites must hold the same target
+    auxiliary: dict[str, str] = {}  # each such column's role, and its name or ""
+    positive: tuple[int, ...] = ()  # the entries of data.positive that occur here
+    positions: tuple[int, ...] = ()  # in the file, where text columns have no names
+
+    def ref(self, index: int) -> ColumnRef:
+        position = self.positions[index] if self.positions else index
+        return ColumnRef(self.names[index] if self.names else None, position)
 
 
-def summarize(table: Table, spec: DataSpec, task: Task) -> Summary:
-    if table.rows:
-        table = settle(table, spec)
-    _check_columns(table, spec, task)
+# By name, in rank order.
+Sites: TypeAlias = Mapping[str, Summary]
+
+
+def summary_of(table: Table, spec: DataSpec, task: Task) -> Summary:
+    """The part that all kinds of data share."""
+    if table.width > MAX_FEATURES + 1:
+        raise InputError(f"{table.source} has more than {MAX_FEATURES:,} columns, the limit.")
+    _check_prepared(table, spec)
     classes: tuple[str, ...] = ()
-    digest = None
     if table.rows and task is not Task.UNSUPERVISED:
-        if table.target is None:
-            raise InputError(f"{table.source} has no target. Give y, or name it in data.target.")
+        target = target_of(table, spec)
         if task is Task.CLASSIFICATION:
-            classes = as_labels(table.target).words or ()
+            classes = as_labels(target).words or ()
             check_classes(classes, table.source)
-        elif table.target.words is not None:
-            raise InputError(
-                f"The target of {table.source} holds words, so the loss does not fit it. "
-                "Use the logistic loss for classes."
-            )
-        elif task is Task.COLUMNS:
-            digest = hashlib.sha256((table.target.values + 0.0).tobytes()).hexdigest()
+        elif target.words is not None:
+            problem = "holds words, so the loss does not fit it. Use the logistic loss for classes."
+            raise InputError(f"The target of {table.source} {problem}", f"The target {problem}")
     texts = [table.names or (), classes, *table.words.values()]
     if len(longest := max((w for text in texts for w in text), key=len, default="")) > MAX_WORD:
+        problem = f"is longer than {MAX_WORD:,} characters."
         raise InputError(
-            f"{table.source}: {quote(longest)} is longer than {MAX_WORD:,} characters. "
-            "Shorten it, or leave its column out with data.exclude."
+            f"{table.source}: {quote(longest)} {problem} Shorten it, or leave its column out "
+            "with data.exclude.",
+            f"A text in the data {problem}",
         )
     blank = np.flatnonzero(np.isnan(table.cells).all(axis=0) if table.dense else [])
+    moved = table.words and not table.names and table.positions != tuple(range(table.width))
     return Summary(
         rows=table.rows,
         width=int(table.cells.indices.max(initial=0)) + 1 if table.libsvm else table.width,
@@ -68,7 +78,9 @@ def summarize(table: Table, spec: DataSpec, task: Task) -> Summary:
         libsvm=table.libsvm,
         index_zero=table.libsvm and bool((table.cells.indices == 0).any()),
         excluded=table.excluded,
-        target_digest=digest,
+        auxiliary={role: table.auxiliary_names.get(role, "") for role in sorted(table.auxiliary)},
+        positive=positive_met(table, spec),
+        positions=table.positions if moved else (),
     )
 
 
@@ -80,51 +92,33 @@ def check_classes(classes: tuple[str, ...], where: str) -> None:
 
 
 def continuous(count: int, where: str) -> InputError:
+    problem = (
+        "looks continuous, so a loss for classes does not fit it. "
+        "Use the squared loss, or name another data.target."
+    )
     return InputError(
-        f"The target of {where} has {count:,} different values and looks continuous, so a loss "
-        "for classes does not fit it. Use the squared loss, or name another data.target."
+        f"The target of {where} has {count:,} different values and {problem}",
+        f"The target {problem}",
     )
 
 
-def check_vocabulary(count: int, column: str, where: str, spec: DataSpec) -> None:
-    if count > spec.max_categories:
-        raise InputError(
-            f"Column {column} of {where} has {count:,} different values, and the limit is "
-            f"{spec.max_categories:,}. Leave it out with data.exclude, or raise "
-            "data.max_categories."
-        )
-
-
-def column_title(names: tuple[str, ...] | None, index: int) -> str:
-    return quote(names[index]) if names else f"x{index}"
-
-
-def _check_columns(table: Table, spec: DataSpec, task: Task) -> None:
-    if table.width > MAX_FEATURES + 1:
-        raise InputError(f"{table.source} has more than {MAX_FEATURES:,} columns, the limit.")
-    # A shard, or a table from memory, may have been made under other settings.
+def _check_prepared(table: Table, spec: DataSpec) -> None:
+    """A shard, or a table from memory, may have been made under other settings."""
     keys = {name_key(name): at for at, name in enumerate(table.names or ())}
-    stale = [key for key in spec.exclude if name_key(str(key)) in keys and isinstance(key, str)]
+    stale = [key for key in spec.exclude if isinstance(key, str) and name_key(key) in keys]
     stale += [
         key
-        for key in spec.categorical
+        for key in spec.categorical_columns
         if isinstance(key, str) and keys.get(name_key(key)) not in (None, *table.words)
     ]
-    if isinstance(spec.target, str) and name_key(spec.target) in keys:
-        stale.append(spec.target)
+    if isinstance(spec.target_column, str) and name_key(spec.target_column) in keys:
+        stale.append(spec.target_column)
+    stale += [str(key) for role, key in spec.auxiliary.items() if role not in table.auxiliary]
+    if formula := spec.parsed_formula:
+        stale += sorted(keys.keys() ^ set(map(name_key, formula.columns)))
     if stale:
-        raise InputError(
-            f"{table.source} was prepared without the job's setting for column {stale[0]!r}. "
+        problem = (
+            f"was prepared without the job's setting for column {stale[0]!r}. "
             "Leave that column out of the features, or split the data again with this job."
         )
-    for index, words in table.words.items():
-        title = column_title(table.names, index)
-        if task is Task.COLUMNS:
-            raise InputError(
-                f"Column {title} of {table.source} is text, and basis pursuit needs numbers. "
-                "Leave it out with data.exclude."
-            )
-        if task is not Task.COMPLETION:
-            check_vocabulary(len(words), title, table.source, spec)
-        elif len(words) > MAX_IDS:
-            raise InputError(f"{table.source} has more than {MAX_IDS:,} ids, the limit.")
+        raise InputError(f"{table.source} {problem}", f"The data {problem}")

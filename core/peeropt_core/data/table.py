@@ -7,15 +7,16 @@ from dataclasses import dataclass, field, replace
 import msgspec
 import numpy as np
 
-from peeropt_core.arrays import Array, Indices, Matrix
+from peeropt_core.arrays import Array, Indices, Matrix, Vector
 from peeropt_core.data.categories import Column
+from peeropt_core.data.findings import ColumnRef
 from peeropt_core.data.spec import Task
 
 # One vector of this many features takes 400 MB.
 MAX_FEATURES = 50_000_000
 
 
-class Outline(msgspec.Struct, frozen=True):
+class Outline(msgspec.Struct, frozen=True, omit_defaults=True):
     """All of a table that is not an array."""
 
     task: Task
@@ -26,6 +27,7 @@ class Outline(msgspec.Struct, frozen=True):
     labels: tuple[str, ...] | None
     libsvm: bool
     excluded: tuple[str | int, ...]
+    auxiliary_names: dict[str, str] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,10 @@ class Table:
     target_name: str | None = None
     libsvm: bool = False
     excluded: tuple[str | int, ...] = ()  # the entries of data.exclude that met a column
+    # The weights, offset, exposure and event that there are, each (rows,), and their names.
+    auxiliary: Mapping[str, Vector] = field(default_factory=dict)
+    auxiliary_names: Mapping[str, str] = field(default_factory=dict)
+    positions: tuple[int, ...] = ()  # of the columns in the user's file, for messages
 
     @property
     def rows(self) -> int:
@@ -59,6 +65,19 @@ class Table:
     def dense(self) -> bool:
         return isinstance(self.cells, np.ndarray)
 
+    @property
+    def columns_in_use(self) -> tuple[str, ...]:
+        """The names of all columns that were read: features, target and auxiliary ones."""
+        names = (*(self.names or ()), self.target_name, *self.auxiliary_names.values())
+        return tuple(dict.fromkeys(name for name in names if name))
+
+    def ref(self, index: int) -> ColumnRef:
+        position = self.positions[index] if self.positions else index
+        return ColumnRef(self.names[index] if self.names else None, position)
+
+    def title(self, index: int) -> str:
+        return f"index {index}" if self.libsvm else self.ref(index).title
+
     def column(self, index: int) -> Column:
         values = self.cells[:, index] if self.dense else self.cells[:, [index]].toarray()[:, 0]
         return Column(values, self.words.get(index))
@@ -70,18 +89,21 @@ class Table:
             column = Column(cells[:, index], vocabulary).compact()
             cells[:, index], words[index] = column.values, column.words or ()
         target = self.target and Column(self.target.values[rows], self.target.words).compact()
-        return replace(self, cells=cells, words=words, target=target)
+        auxiliary = {role: values[rows] for role, values in self.auxiliary.items()}
+        return replace(self, cells=cells, words=words, target=target, auxiliary=auxiliary)
 
     def select(self, columns: Sequence[int]) -> "Table":
         words = {new: self.words[old] for new, old in enumerate(columns) if old in self.words}
         names = self.names and tuple(self.names[index] for index in columns)
-        return replace(self, cells=self.cells[:, list(columns)], names=names, words=words)
+        positions = tuple(self.ref(index).position for index in columns)
+        cells = self.cells[:, list(columns)]
+        return replace(self, cells=cells, names=names, words=words, positions=positions)
 
     def outline(self) -> Outline:
         labels = self.target.words if self.target else None
         return Outline(
             self.task, self.width, self.names, dict(self.words), self.target_name, labels,
-            self.libsvm, self.excluded,
+            self.libsvm, self.excluded, dict(sorted(self.auxiliary_names.items())),
         )  # fmt: skip
 
     def arrays(self) -> dict[str, Array]:
@@ -95,7 +117,9 @@ class Table:
             }
         if self.target:
             arrays["y"] = np.ascontiguousarray(self.target.values)
-        return arrays
+        return arrays | {
+            role: np.ascontiguousarray(self.auxiliary[role]) for role in sorted(self.auxiliary)
+        }
 
     def digest(self) -> str:
         """A hash of the contents, whatever the file was called."""

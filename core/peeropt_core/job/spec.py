@@ -11,6 +11,7 @@ from peeropt_core.data.spec import DataSpec
 from peeropt_core.errors import InputError, unknown
 from peeropt_core.format_versions import check_format
 from peeropt_core.graphs.spec import NetworkSpec
+from peeropt_core.job.data_rules import problem_for
 from peeropt_core.job.faults import Fault, Recovery
 from peeropt_core.job.problem_spec import ProblemSpec
 from peeropt_core.job_section import Count, NonNegative, Section, parse_section, section_table
@@ -91,10 +92,11 @@ def parse_job(tables: Mapping[str, Any]) -> Job:
     if isinstance(problem, Mapping) and not problem:
         raise InputError("No loss is named. Give one, such as squared or logistic.")
     options = dict(algorithm)
+    data = parse_section(DataSpec, tables.get("data", {}), "data")
     job = Job(
         seed=seed,
-        data=parse_section(DataSpec, tables.get("data", {}), "data"),
-        problem=parse_section(ProblemSpec, problem, "problem"),
+        data=data,
+        problem=problem_for(data, parse_section(ProblemSpec, problem, "problem")),
         network=parse_section(NetworkSpec, tables.get("network", {}), "network"),
         algorithm=AlgorithmSpec(options.pop("name", "auto"), options),
         stop=parse_section(StopSpec, tables.get("stop", {}), "stop"),

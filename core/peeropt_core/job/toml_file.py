@@ -1,10 +1,13 @@
 """A job's tables as users give them: from a TOML file and from settings, with absolute paths."""
 
+import csv
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
+
+import msgspec
 
 from peeropt_core.errors import InputError
 from peeropt_core.graphs.weights import RULES
@@ -63,7 +66,7 @@ def anchor(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def override(tables: Mapping[str, Any], overrides: Iterable[str]) -> dict[str, Any]:
-    """Apply "section.key=value" settings, whose values are TOML or else plain text."""
+    """Apply "section.key=value" settings, whose values are TOML, plain text or "a,b" lists."""
     tables = dict(tables)
     for setting in overrides:
         name, equals, text = (part.strip() for part in setting.partition("="))
@@ -73,8 +76,41 @@ def override(tables: Mapping[str, Any], overrides: Iterable[str]) -> dict[str, A
             value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             value = text
+        if _takes_texts(name) and not (isinstance(value, list) and _fit(value, name)):
+            quoted = isinstance(value, str) and value != text
+            value = [value] if quoted else listed(text.removeprefix("[").removesuffix("]"))
         tables = assign(tables, name, value)
     return tables
+
+
+def listed(text: str) -> list[str]:
+    """The items of "a, b". One that holds a comma is written in double quotes."""
+    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
+def _key_type(name: str) -> Any:
+    """The annotation of "section.key", or None if there is no such key."""
+    annotation: Any = Job
+    for part in name.split("."):
+        structs = [
+            k for k in (annotation, *get_args(annotation)) if hasattr(k, "__struct_fields__")
+        ]
+        annotation = get_type_hints(structs[0]).get(part) if structs else None
+    return annotation
+
+
+def _takes_texts(name: str) -> bool:
+    """Whether the key takes a list of texts, and no single one."""
+    return _fit(["a", "b"], name) and not _fit("a", name)
+
+
+def _fit(value: object, name: str) -> bool:
+    try:
+        msgspec.convert(value, _key_type(name))
+    except msgspec.ValidationError:
+        return False
+    return True
 
 
 def assign(tables: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:

@@ -9,8 +9,10 @@ import numpy as np
 
 from peeropt_core.arrays import Array, Vector
 from peeropt_core.data.categories import all_numbers
-from peeropt_core.data.design_matrix import feature_matrix, pairs, targets
-from peeropt_core.data.missing import check_cells, incomplete_rows
+from peeropt_core.data.cell_checks import incomplete_rows
+from peeropt_core.data.design_matrix import feature_matrix, offsets, targets
+from peeropt_core.data.inspection import check_new_rows
+from peeropt_core.data.kinds.ratings import pairs
 from peeropt_core.data.npz import description_in, load_arrays, pack
 from peeropt_core.data.prediction_rows import new_rows_from, read_new_rows
 from peeropt_core.data.schema import Schema
@@ -73,13 +75,15 @@ class LinearModel:
 
     def decision(self, table: Table) -> Array:
         """z for every row; NaN for one that `missing = "drop"` leaves out."""
-        check_cells(table, self.spec)
+        check_new_rows(table, self.spec)
         X = feature_matrix(table, self.schema, self.spec)
         if self.fill is not None and isinstance(X, np.ndarray):
             X = np.where(np.isnan(X), self.fill, X)
         elif self.fill is not None:
             X.data = np.where(np.isnan(X.data), self.fill[X.indices], X.data)
-        return np.asarray(X @ self.coef.T + self.intercept)
+        z = np.asarray(X @ self.coef.T + self.intercept)
+        offset = offsets(table)
+        return z if offset is None else np.asarray((z.T + offset).T)
 
     def predict(self, table: Table) -> Array:
         """Means, or labels as the data has them. A row that is left out gets NaN or ""."""
@@ -106,7 +110,7 @@ class LinearModel:
         if self.schema.task is Task.UNSUPERVISED:
             z = z[_scored(table, z, np.zeros(table.rows))]
             return {"mean_square": float(np.mean(z**2)), "rows": len(z)}
-        y = targets(table, self.schema)
+        y = targets(table, self.schema, self.spec)
         scored = _scored(table, z, y)
         if not self.schema.classes:
             return self.response.metrics(z[scored], y[scored], table.source)
@@ -145,7 +149,7 @@ class MatrixModel:
 
     def decision(self, table: Table) -> Vector:
         """The rating of every pair; the intercept where either id is unknown."""
-        check_cells(table, self.spec)
+        check_new_rows(table, self.spec)
         rows, columns = pairs(table, self.schema)
         ratings = np.full(table.rows, float(self.intercept))
         known = np.flatnonzero((rows >= 0) & (columns >= 0))
@@ -158,7 +162,7 @@ class MatrixModel:
         return self.decision(table)
 
     def score(self, table: Table) -> dict[str, float]:
-        z, y = self.decision(table), targets(table, self.schema)
+        z, y = self.decision(table), targets(table, self.schema, self.spec)
         scored = _scored(table, z, y)
         unknown = np.minimum(*pairs(table, self.schema))[scored] < 0
         return value_metrics(z[scored], y[scored]) | {"unknown_pairs": int(unknown.sum())}
@@ -212,9 +216,9 @@ def read_rows(path: Path, model: Model) -> Table:
     return read_new_rows(path, model.schema, model.spec)
 
 
-def rows_from(X: Any, model: Model, y: Any = None) -> Table:
-    """The same for an array, a sparse matrix or a data frame."""
-    return new_rows_from(X, y, model.schema, model.spec, "the data")
+def rows_from(X: Any, model: Model, y: Any = None, **auxiliary: Any) -> Table:
+    """The same for an array, a sparse matrix or a data frame, with arrays such as `offset`."""
+    return new_rows_from(X, y, model.schema, model.spec, "the data", auxiliary)
 
 
 def _pack(model: Model, arrays: dict[str, Array], *linear: Any) -> bytes:

@@ -84,11 +84,11 @@ def test_long_integer_ids_stay_apart():
         ([[1], [2]], [0], "2 rows but y has 1"),
         ([[1], [2]], None, "has no target"),
         ([[1j], [2]], [0, 1], "complex"),
-        ([[1, 2], [3, np.nan]], [0, 1], "row 2, feature 1 .* missing"),
+        ([[1, 2], [3, np.nan]], [0, 1], "row 2, column 1 .* missing"),
         (np.ma.masked_equal([[1], [2]], 2), [0, 1], "row 2.* missing"),
-        (sparse.csr_array([[0, 1], [0, np.inf]]), [0, 1], "row 2, feature 1 .* infinite"),
+        (sparse.csr_array([[0, 1], [0, np.inf]]), [0, 1], "row 2, column 1 .* infinite"),
         ([[1], [2]], ["a", np.nan], "row 2: the target is missing"),
-        (pd.DataFrame({"day": pd.to_datetime(["2024-01-01"])}), [0], "'day' holds values of type"),
+        (pd.DataFrame({"day": pd.to_datetime(["2024-01-01"])}), [0], "'day': it holds dates"),
     ],
 )
 def test_bad_arrays_are_refused(X, y, message):

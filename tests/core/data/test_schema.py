@@ -4,10 +4,12 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
+from peeropt_core.data.agreement import agree, summarize
 from peeropt_core.data.design_matrix import encode
 from peeropt_core.data.in_memory import table_from
-from peeropt_core.data.schema import Schema, Summary, agree, summarize
+from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec, Task
+from peeropt_core.data.summary import Summary
 from peeropt_core.errors import InputError
 from tests.support.tables import agreed, dense, load
 
@@ -104,17 +106,20 @@ REFUSED = {
     "site-1 has columns without names but site-0": ([TWO, "1,0\n"], {}),
     "site-1 has a LIBSVM file": ([TWO, "1 1:1\n"], {}),
     "site-1 has 2 columns but site-0 has 1": (["1,0\n", "1,5,1\n"], {}),
-    "'a' holds numbers at site-0 but text such as 'red' at site-1": ([TWO, "a,y\nred,1\n"], {}),
+    "'a': it holds numbers at site-0 but text such as 'red' at site-1": ([TWO, "a,y\nred,1\n"], {}),
     "'Cat' at site-0 and 'cat' at site-1 differ only in case": (
         ["a,y\n1,Cat\n", "a,y\n1,cat\n"],
         {},
     ),
-    "'Red' at site-0 and 'red' at site-0 differ": (["a,y\nRed,0\nred,1\n"], {}),
-    "file-0 has 3 different values, and the limit is 2": (
+    "file-0, column 'a': 'Red' and 'red' differ": (["a,y\nRed,0\nred,1\n"], {}),
+    "file-0, column 'a': it has 3 different values, and the limit is 2": (
         [rows("w{},{}", 3)],
         {"max_categories": 2},
     ),
-    "all sites together has 2": (["a,y\nu,0\n", "a,y\nv,1\n"], {"max_categories": 1}),
+    "all sites together, column 'a': it has 2": (
+        ["a,y\nu,0\n", "a,y\nv,1\n"],
+        {"max_categories": 1},
+    ),
     "another text in every row": ([rows("id{},{}", 60)], {}),
     "longer than 1,000 characters": (["a,y\n" + "w" * 1001 + ",1\n"], {}),
     "Every row has the label '1'": (["a,y\n1,1\n", "a,y\n2,1.0\n"], {}),

@@ -52,7 +52,7 @@ def test_a_shard_of_format_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "format 2.*Upgrade"),
+        ({"format": 3}, "format 3.*Upgrade"),
         ({"y": np.zeros(3)}, "damaged"),
         ({"X": np.full((2, 2), 9.0)}, "damaged"),
         ({"shard": np.zeros(3, np.uint8)}, "damaged"),

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from peeropt.api.shorthand_keys import KEYS
-from peeropt.cli import shared_options
+from peeropt.cli import data_options, shared_options
 
 
 @click.command("run")
@@ -26,6 +26,7 @@ from peeropt.cli import shared_options
 @click.option("--constraint", help="l1-ball, box, …")
 @click.option("--radius", type=float, help="The constraint's size.")
 @click.option("--target", help="The target column's name or index. Default: the last.")
+@data_options.options
 @click.option("--test", type=click.Path(), help="Held-out rows to score the model on.")
 @click.option("--standardize", is_flag=True, help="Scale features by pooled mean and deviation.")
 @click.option("--agents", type=int, help="How many agents. Default: 4.")
@@ -36,10 +37,11 @@ from peeropt.cli import shared_options
 def command(source: Path, **given: Any) -> None:
     """Run a job, or fit a data file, with a process for each agent."""
     flags = {key: given.pop(flag) for flag, key in KEYS.items()}
+    columns = data_options.take(given)
     if (target := flags["data.target"]) and target.removeprefix("-").isdecimal():
         flags["data.target"] = int(target)
     keys = {key: value for key, value in flags.items() if value is not None and value is not False}
-    run_job(source, keys, **given)
+    run_job(source, keys, columns=columns, **given)
 
 
 def run_job(
@@ -54,6 +56,7 @@ def run_job(
     page: str | None,
     plugins: Sequence[str] = (),
     features: bool = False,
+    columns: Mapping[str, Any] | None = None,
 ) -> None:
     from peeropt.local.fork_server import ForkServer
 
@@ -71,7 +74,7 @@ def run_job(
         tables = source_tables(source)
         for key, value in keys.items():
             tables = assign(tables, key, value)
-        job = parse_job(override(tables, settings))
+        job = parse_job(data_options.apply(override(tables, settings), columns or {}))
         plan = make_plan(job)
         out = out or default_folder(source.stem, resume=resume)
         choices = Choices(out, simulate, resume, overwrite, plugins, page)

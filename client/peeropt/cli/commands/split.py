@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from peeropt.cli import shared_options
+from peeropt.cli import data_options, shared_options
 from peeropt_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 @click.option("--partition", help="shuffle (default), contiguous, label, dirichlet or columns.")
 @click.option("--seed", type=click.IntRange(min=0), help="Seed of the shuffle. Default: 0.")
 @click.option("--loss", help="The loss that the shards are for. Needed for pca, without a job.")
+@data_options.options
 @click.option(
     "--set",
     "settings",
@@ -39,6 +40,7 @@ def command(
     settings: tuple[str, ...],
     overwrite: bool,
     plugins: tuple[str, ...],
+    **given: Any,
 ) -> None:
     """Divide a data file into one shard per agent, as `peeropt run` does."""
     from peeropt.plugins import load_plugins
@@ -46,12 +48,15 @@ def command(
     load_plugins(plugins)
     flags = {"network.agents": agents, "data.partition": partition, "seed": seed}
     overrides = [*settings, *(f"{key}={val}" for key, val in flags.items() if val is not None)]
+    columns = data_options.take(given)
     if source.suffix.lower() == ".toml":
-        shards = _job_shards(source, [*overrides, *([f"problem.loss={loss}"] if loss else [])])
+        shards = _job_shards(
+            source, [*overrides, *([f"problem.loss={loss}"] if loss else [])], columns
+        )
     elif agents is None:
         raise InputError("Say how many shards to write, with --agents.")
     else:
-        shards = _file_shards(source, overrides, loss, agents)
+        shards = _file_shards(source, overrides, columns, loss, agents)
     for path, shard in zip(write_shards(shards, out, overwrite=overwrite), shards, strict=True):
         click.echo(f"{path}\t{shard.rows} rows")
 
@@ -74,33 +79,39 @@ def write_shards(shards: Sequence["Table"], folder: Path, *, overwrite: bool) ->
     return paths
 
 
-def _job_shards(path: Path, overrides: list[str]) -> list["Table"]:
+def _job_shards(path: Path, overrides: list[str], columns: dict[str, Any]) -> list["Table"]:
     from peeropt.runs.plan import make_plan
-    from peeropt_core.job.toml_file import load_job
+    from peeropt_core.job.spec import parse_job
+    from peeropt_core.job.toml_file import override, source_tables
 
-    job = load_job(path, overrides)
+    job = parse_job(data_options.apply(override(source_tables(path), overrides), columns))
     if job.data.shards:
         raise InputError(f"{path} lists data.shards, so its data is divided already.")
     return list(make_plan(job).tables().values())
 
 
-def _file_shards(path: Path, overrides: list[str], loss: str | None, agents: int) -> list["Table"]:
+def _file_shards(
+    path: Path, overrides: list[str], columns: dict[str, Any], loss: str | None, agents: int
+) -> list["Table"]:
     from peeropt_core.data.partition import partition
     from peeropt_core.data.read import HoldsRatings, read_table
-    from peeropt_core.data.spec import Task
+    from peeropt_core.data.spec import DataSpec, Task
     from peeropt_core.job.problem_spec import problem_kind
     from peeropt_core.job.spec import parse_job
     from peeropt_core.job.toml_file import override
+    from peeropt_core.job_section import parse_section
 
     # Shards read for the logistic loss keep their target as it is, so they serve regression too.
-    job = parse_job(override({"problem": {"loss": "logistic"}}, overrides))
+    tables = data_options.apply(override({"problem": {"loss": "logistic"}}, overrides), columns)
+    data = parse_section(DataSpec, tables.pop("data", {}), "data")
+    job = parse_job(tables)
     task = job.problem.task
     if loss is not None:
         task = problem_kind(loss).task(loss)
-    elif job.data.partition == "columns":
+    elif data.partition == "columns":
         task = Task.COLUMNS
     try:
-        table = read_table(path, job.data, task)
+        table = read_table(path, data, task)
     except HoldsRatings:
-        table = read_table(path, job.data, Task.COMPLETION)
-    return partition(table, job.data, table.task, agents, job.seed)
+        table = read_table(path, data, Task.COMPLETION)
+    return partition(table, data, table.task, agents, job.seed)

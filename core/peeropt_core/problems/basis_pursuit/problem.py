@@ -8,7 +8,7 @@ import numpy as np
 
 from peeropt_core.arrays import Array, Vector
 from peeropt_core.constraints import soft_threshold
-from peeropt_core.data.design_matrix import Examples, encode
+from peeropt_core.data.kinds.column_blocks import encode_block
 from peeropt_core.errors import InputError
 from peeropt_core.models.fitted import LinearModel
 from peeropt_core.network import Message, Network
@@ -40,8 +40,7 @@ class BasisPursuit(Problem):
                 "Basis pursuit solves the equations as they are given. "
                 'Remove data.standardize and data.missing = "mean".'
             )
-        examples = encode(site.table, site.schema, data)
-        assert isinstance(examples, Examples)
+        examples = encode_block(site.table, site.schema, data)
         A, y = prepare(examples.X, None, intercept=False), examples.y
         self = cls(site, A, y, net.agents)
         if not np.isfinite(A.sum_of_squares() * (y @ y)):

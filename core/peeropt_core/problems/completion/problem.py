@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from peeropt_core.arrays import Array, Indices, Matrix, Vector
-from peeropt_core.data.design_matrix import Ratings, encode
+from peeropt_core.data.kinds.ratings import Ratings, encode_ratings
 from peeropt_core.errors import InputError
 from peeropt_core.losses import LOSSES
 from peeropt_core.models.fitted import MatrixModel
@@ -67,8 +67,7 @@ class CompletionProblem(Problem):
     async def open(cls, site: Site, net: Network) -> Self:
         if site.job.data.standardize:
             raise InputError("Ratings have no features to standardize. Remove data.standardize.")
-        ratings = encode(site.table, site.schema, site.job.data)
-        assert isinstance(ratings, Ratings)
+        ratings = encode_ratings(site.table, site.schema, site.job.data)
         if not np.isfinite(ratings.values @ ratings.values):
             raise InputError(
                 f"The ratings in {site.table.source} overflow when squared. Scale them."

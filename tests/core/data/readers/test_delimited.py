@@ -124,7 +124,7 @@ REFUSED = {
     "line 3, column 'città': the value is missing": CLEAN.replace("São Paulo", "?"),
     "line 5, column 'income': the value is infinite": CLEAN.replace("980", "1e999"),
     "line 2, column 'label': the target is missing": CLEAN.replace("yes", "", 1),
-    "line 6, column 'size': 'size' is not a number": CLEAN + CLEAN,
+    "line 6, column 'size': 'size' repeats the header": CLEAN + CLEAN,
     "line 1: .* could be a header or a row": "2019,town,2020,label\n" + BODY,
     "line 1: .*'oops'.* data.header": BODY.replace("1200.25", "oops"),
     "line 1: '0, 1, 2' could be a header": "0,1,2\n5,6,1\n",
@@ -135,7 +135,7 @@ REFUSED = {
     r"'\$1,200' looks like a formatted number": 'a,y\n"$1,200",0\n$7,1\n',
     "'01/02/2024' looks like a date": "a,b,y\n01/02/2024,1,0\n02/02/2024,2,1\n",
     "two columns called 'a'": "a, A ,y\n1,2,0\n",
-    r"column 1 \(counting from 0\) has no name": "a,,y\n1,2,0\n",
+    r"column 1 \(counting from 0\): it has no name": "a,,y\n1,2,0\n",
     "no column to use as a feature": "a^y\n1^0\n",
     "a header but no rows": LINES[0],
     "has no rows": "",
@@ -149,7 +149,7 @@ REFUSED = {
 
 @pytest.mark.parametrize("message", REFUSED)
 def test_a_doubtful_or_bad_file_is_refused_with_its_cause(tmp_path, message):
-    with pytest.raises(InputError, match=f"file-0.*{message}"):
+    with pytest.raises(InputError, match=f"(?s)file-0.*{message}"):
         load(tmp_path, REFUSED[message])
 
 
@@ -225,7 +225,7 @@ def test_any_text_is_read_or_refused_without_a_crash(tmp_path_factory, text, tas
     try:
         schema, _ = load(tmp_path_factory.getbasetemp(), text, task=task)
     except InputError as error:
-        assert str(error).endswith((".", "?"))
+        assert str(error).partition("\nTo go on")[0].endswith((".", "?"))
     else:
         assert schema.features > 0
 

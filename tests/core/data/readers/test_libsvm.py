@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn.datasets import load_svmlight_file
 
-from peeropt_core.data import libsvm
 from peeropt_core.data.read import read_table
+from peeropt_core.data.readers import libsvm
 from peeropt_core.data.shard_file import write_shard
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.errors import InputError

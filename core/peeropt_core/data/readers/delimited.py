@@ -15,9 +15,8 @@ import pyarrow.csv
 
 from peeropt_core.arrays import Array
 from peeropt_core.data.categories import MISSING, NUMBER, Column, quote, text_column
-from peeropt_core.data.column_roles import Sheet
-from peeropt_core.data.dialect import Dialect, bad_quote, find_dialect, records
-from peeropt_core.data.missing import Locate, row_number
+from peeropt_core.data.readers.dialect import Dialect, bad_quote, find_dialect, records
+from peeropt_core.data.sheet import Locate, Sheet, row_number
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.errors import InputError
 from peeropt_core.text_files import tidy

@@ -86,7 +86,9 @@ def find_dialect(
     first, rest = sample[0], sample[1:]
     header = spec.header
     if header is None:
-        header = _is_header(first, rest, source, ratings, known)
+        header = _is_header(
+            first, rest, source, ratings, known or spec.names or (), bool(spec.names)
+        )
     if not header:
         return Dialect(text, delimiter, width, None, first.line)
     names = [tidy(cell) for cell in first.cells]
@@ -202,7 +204,12 @@ def _all_words(row: Record, width: int) -> bool:
 
 
 def _is_header(
-    first: Record, rest: Sequence[Record], source: str, ratings: bool, known: Collection[str]
+    first: Record,
+    rest: Sequence[Record],
+    source: str,
+    ratings: bool,
+    known: Collection[str],
+    named: bool,
 ) -> bool:
     cells = [tidy(cell) for cell in first.cells]
     if known and {name_key(name) for name in known} <= {name_key(cell) for cell in cells}:
@@ -229,7 +236,7 @@ def _is_header(
     )
     if heads and (not numbers or counting):
         return True
-    if numbers and not (heads or alone or (counting and rest)):
+    if (named and not heads) or (numbers and not (heads or alone or (counting and rest))):
         return False
     if not numbers:
         if ratings:

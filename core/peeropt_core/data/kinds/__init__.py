@@ -1,0 +1,13 @@
+"""The kinds of data: rows of examples, ratings, and the column blocks of basis pursuit."""
+
+from peeropt_core.data.kinds.base import DataKind
+from peeropt_core.data.kinds.column_blocks import ColumnBlocksKind
+from peeropt_core.data.kinds.examples import ExamplesKind
+from peeropt_core.data.kinds.ratings import RatingsKind
+from peeropt_core.data.spec import Task
+
+_SPECIAL: dict[Task, DataKind] = {Task.COMPLETION: RatingsKind(), Task.COLUMNS: ColumnBlocksKind()}
+
+
+def kind_of(task: Task) -> DataKind:
+    return _SPECIAL.get(task, ExamplesKind())

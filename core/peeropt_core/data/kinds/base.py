@@ -1,0 +1,51 @@
+"""What each kind of data decides. The defaults suit a table of features with a target."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from peeropt_core.data.column_roles import Roles, free_columns, named_target, roles_in
+from peeropt_core.data.kinds.row_partition import divide_rows
+from peeropt_core.data.kinds.schema_roles import roles_by_name, roles_by_place
+from peeropt_core.data.schema import Schema
+from peeropt_core.data.sheet import Sheet
+from peeropt_core.data.spec import DataSpec, Task
+from peeropt_core.data.summary import Sites, Summary
+from peeropt_core.data.table import Table
+from peeropt_core.errors import InputError
+
+
+class DataKind(ABC):
+    """Its methods are in the order in which a run calls them."""
+
+    def check_keys(self, spec: DataSpec, task: Task) -> None:
+        """Refuse the keys of [data] that mean nothing here."""
+        if given := [*spec.auxiliary, *(k for k in ("formula", "positive") if getattr(spec, k))]:
+            raise InputError(f"data.{given[0]} is only for models of rows of features. Remove it.")
+
+    def target(self, sheet: Sheet, spec: DataSpec, task: Task, *, in_file: bool) -> int | None:
+        """A file's target is its last column by default. One in memory must be named."""
+        free, named = free_columns(sheet, spec), named_target(sheet, spec)
+        return free[-1] if named is None and free and in_file and task.has_target else named
+
+    def roles(self, sheet: Sheet, spec: DataSpec, target: int | None) -> Roles:
+        roles = roles_in(sheet, spec, target)
+        if not roles.features:
+            problem = (
+                "has no column to use as a feature. "
+                "Check data.exclude and, if its cells were not told apart, set data.delimiter."
+            )
+            raise InputError(f"{sheet.source} {problem}", f"The data {problem}")
+        return roles
+
+    def divide(self, table: Table, spec: DataSpec, agents: int, seed: int) -> Sequence[Table]:
+        return divide_rows(table, spec, agents, seed)
+
+    @abstractmethod
+    def summarize(self, table: Table, spec: DataSpec, task: Task) -> Summary: ...
+
+    @abstractmethod
+    def agree(self, sites: Sites, spec: DataSpec, task: Task) -> Schema: ...
+
+    def new_roles(self, sheet: Sheet, schema: Schema, spec: DataSpec) -> Roles:
+        """For rows to predict, whose target is optional."""
+        return roles_by_name(sheet, schema) if schema.names else roles_by_place(sheet, schema, spec)
