@@ -10,8 +10,6 @@ _DEFAULTS = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "GRPC_VERBOSITY": "NONE",
     "GRPC_ENABLE_FORK_SUPPORT": "0",
-    "GRPC_DNS_RESOLVER": "native",  # gRPC's default misses the names of a VPN or of split DNS
-    "no_grpc_proxy": "",  # or no_proxy, set for other programs, would overrule --proxy
 }
 
 

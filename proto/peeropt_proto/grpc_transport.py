@@ -4,6 +4,7 @@ import asyncio
 import errno
 import hmac
 import logging
+import os
 import re
 import socket
 from collections import defaultdict
@@ -64,8 +65,11 @@ _CHANNEL = [
 class GrpcTransport:
     def __init__(self, trust: Trust, proxy: HttpProxy | None = None) -> None:
         """With a proxy, every connection that this end opens goes through it."""
+        # gRPC has no options for these. Its own resolver misses the names of a VPN or split DNS.
+        os.environ.setdefault("GRPC_DNS_RESOLVER", "native")
         if proxy is not None:
             trust.check(proxy.address)
+            os.environ.setdefault("no_grpc_proxy", "")  # or no_proxy would overrule the operator
         self._trust, self._proxy = trust, proxy
         self._tunnel_contexts: dict[bool, SSLContext] = {}
 

@@ -16,8 +16,8 @@ from tests.support.middleboxes import ConnectProxy
 
 
 @pytest.fixture(autouse=True)
-def no_exemptions(monkeypatch):
-    monkeypatch.setenv("no_grpc_proxy", "")
+def exemptions_for_other_programs(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
 
 
 def trust_in_a_new_ca(folder):

@@ -1,6 +1,7 @@
-"""Each row of the guide's table of refusals, between processes and between containers."""
+"""Each cause for which an agent is turned away, between processes and between containers."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -13,12 +14,36 @@ import pytest
 from peeropt.deploy.certificate_folder import CertificateFolder, holders_called, write_private
 from peeropt_proto.tls.authority import Authority
 from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
-from tests.support.containers import ON_DOCKER, Hosts, guide_table
+from tests.support.containers import ON_DOCKER, Hosts
 from tests.support.processes import PATIENCE, free_address, wait_until, write_job
 
 pytestmark = pytest.mark.slow
 
-SAID = guide_table("What is refused")
+# For each case, what the agent says and what the coordinator says.
+SAID = {
+    "no certificate": (
+        "it requires mutual TLS, and this end has no certificate",
+        "Refused a peer with no certificate",
+    ),
+    "another CA's": (
+        "its certificate is from another CA",
+        "Refused by a peer: it trusts another CA",
+    ),
+    "another CA's, beside the right ca.crt": (
+        "is from another CA than the ca.crt beside it",
+        "Refused a peer: its certificate is from another CA",
+    ),
+    "expired": ("tls.crt expired on", "Refused a peer: its certificate has expired"),
+    "another name's": ("certificate is not for the name", "certificate is not for the name"),
+    "duplicate name": ("Another agent called", "Another agent called"),
+    "surplus agent": ("is surplus", "is surplus"),
+    "a name that is not in the graph": (
+        "The job has no agent called",
+        "The job has no agent called",
+    ),
+    "another protocol version": ("speaks protocol version", "speaks protocol version"),
+    "revoked": ("'Lima' is revoked", "'Lima' is revoked"),
+}
 CURRENT = "from peeropt.cli.main import main; main()"
 FUTURE = f"import peeropt_proto.transport as wire; wire.VERSION = 99; {CURRENT}"
 
@@ -84,6 +109,9 @@ def sites(request, tmp_path_factory):
     write_private(folder / "mixed", foreign | {"ca.crt": ours.files()["ca.crt"]})
     write_private(folder / "old", ours.issue(Holder(Role.AGENT, "Paris"), now - day))
     write_private(folder / "old-hub", ours.issue(COORDINATOR, now - day))
+    shutil.copytree(folder / "certs/agents/Lima", folder / "revoked")
+    CertificateFolder(folder / "certs").revoke(holders_called(["Lima"]))
+    CertificateFolder(folder / "certs").issue(holders_called(["Lima"]), days=1, renew=True)
     with ExitStack() as stack:
         hosts = None
         if request.param == "containers":
@@ -101,6 +129,7 @@ def test_both_sides_say_why_an_agent_is_not_let_in(sites):
         "another CA's": ("--certs", "foreign"),
         "another CA's, beside the right ca.crt": ("--certs", "mixed"),
         "expired": ("--certs", "old"),
+        "revoked": ("--certs", "revoked"),
         "another name's": (*paris, "--name", "New York"),
         "a name that is not in the graph": ("--certs", "certs/agents/Lima"),
         "another protocol version": paris,
