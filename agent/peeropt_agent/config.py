@@ -10,6 +10,7 @@ from peeropt_agent.worker_thread import ThreadWorker, Worker
 from peeropt_core.atomic_files import Folder
 from peeropt_core.data.table import Table
 from peeropt_core.job.spec import Job
+from peeropt_core.masking.party import Signer
 from peeropt_proto.address import Address
 from peeropt_proto.transport import Transport
 
@@ -47,6 +48,7 @@ class Environment:
     new_worker: Callable[[], Worker] = ThreadWorker
     new_token: Callable[[], str] = secrets.token_hex
     timer: Callable[[], float] = perf_counter  # finer than the loop's clock
+    signer: Signer | None = None  # of the keys for masks; None without certificates
     on_listening: Callable[[str], None] = lambda address: None
     # For injecting faults: the agent awaits `hold` when it has done each of these iterations,
     marks: Sequence[int] = ()

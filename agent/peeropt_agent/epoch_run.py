@@ -1,6 +1,7 @@
 """An agent's work during one epoch, and what it has to tell the coordinator about it."""
 
 import asyncio
+import hashlib
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -24,7 +25,9 @@ from peeropt_core.data.table import Table
 from peeropt_core.errors import Diverged
 from peeropt_core.graphs.place import Place
 from peeropt_core.job.spec import Job
-from peeropt_core.network import Network, Request
+from peeropt_core.masking import network_for
+from peeropt_core.masking.party import Party
+from peeropt_core.network import Request
 from peeropt_core.problems.base import Site
 from peeropt_core.solver.loop import Milestone, Origin, Poll, Synced, divergence, solve
 from peeropt_core.solver.sync_point import Wishes
@@ -75,7 +78,9 @@ class EpochRun:
         for neighbour in order.neighbours:
             neighbour.address = env.detours.get(neighbour.rank, neighbour.address)
         self.epoch = order.number
-        self.net = Network(msgspec.json.decode(order.place_json, type=Place))
+        self._job = context.job.with_masks() if order.masked else context.job
+        place = msgspec.json.decode(order.place_json, type=Place)
+        self.net = network_for(self._job, place, Party(config.name, self._occasion(), env.signer))
         self.mesh = PeerLinks(
             Reach(env.transport, bool(config.listen), config.coordinator if order.relay else None),
             context.welcome.run,
@@ -109,6 +114,11 @@ class EpochRun:
         frames, size = self.mesh.take_overhead()
         return pb.Traffic(messages=frames, bytes=size)
 
+    def _occasion(self) -> bytes:
+        """A signed key is good only among agents that were told the same job and columns."""
+        schema = hashlib.sha256(self._order.schema_json).hexdigest()
+        return f"{self._context.welcome.run} {self.epoch} {self._job.digest()} {schema}".encode()
+
     def _report(self, progress: bytes) -> pb.FromAgent:
         return pb.FromAgent(report=pb.Report(epoch=self.epoch, progress_json=progress))
 
@@ -141,8 +151,7 @@ class EpochRun:
     async def _solve(self) -> None:
         context = self._context
         schema = msgspec.json.decode(self._order.schema_json, type=Schema)
-        job = context.job.with_masks() if self._order.masked else context.job
-        site = Site(job, schema, self._config.name, context.table)
+        site = Site(self._job, schema, self._config.name, context.table)
         solver = solve(site, self.net, await self._origin(), self._env.marks)
         finished = pb.Finished(epoch=self.epoch)
         try:

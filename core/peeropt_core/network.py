@@ -75,6 +75,8 @@ class Network:
     algorithm's steps. Set-up and sync points use every link both ways.
     """
 
+    masked = False  # if true, it hides each agent's terms, and `total` of sums is all that it does
+
     def __init__(self, place: Place) -> None:
         self.place = place
         self.rank = place.rank

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from peeropt_core.algorithms.selection import settle
+from peeropt_core.algorithms.selection import check_masks, settle
 from peeropt_core.data.inspection import check_categories
 from peeropt_core.data.partition import partition
 from peeropt_core.data.read import read_table
@@ -52,6 +52,7 @@ def make_plan(job: Job, data: Table | Sequence[Table] | None = None) -> Plan:
     if job.agents not in (None, agents):
         raise InputError(f"The job has {job.agents} agents, but there are {agents} shards.")
     network = blueprint(job.network, agents, job.seed)
+    check_masks(job, network.agents)
     for fault in job.faults:
         if max(fault.ranks, default=0) >= network.agents:
             raise InputError(

@@ -29,6 +29,9 @@ class Algorithm(ABC, Generic[State]):
     Options: ClassVar[type[Section]] = Section  # the keys of [algorithm]
     needs: ClassVar[tuple[Need, ...]] = ()
     needs_smoothness: ClassVar[bool] = True  # False for a method that searches for its step
+    # Whether it sends nothing but sums, as masked jobs require. A plugin need not say so: under
+    # masks it is stopped at the first step that is not a sum.
+    sums_only: ClassVar[bool] = False
     needs_edges: ClassVar[bool] = False  # whether `net.place.edges` lists the whole graph
     graphs: ClassVar[Graphs] = Graphs.FIXED  # the widest kind of network that its theory covers
 
@@ -94,7 +97,10 @@ class Algorithm(ABC, Generic[State]):
         self.options = msgspec.structs.replace(self.options, **unset)
 
     async def lipschitz(self) -> float:
-        """The largest of the agents' Lipschitz constants."""
+        """The largest of the agents' Lipschitz constants, or under masks their sum."""
+        if self.net.masked:
+            ((bound,),) = await self.net.total(np.array([self.problem.lipschitz]))
+            return float(bound) or 1.0
         return await self.net.maximum(self.problem.lipschitz) or 1.0
 
     def random(self, t: int, *, shared: bool = False) -> np.random.Generator:

@@ -7,6 +7,7 @@ from peeropt_core.errors import InputError, unknown
 from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.spec import AlgorithmSpec, Job
 from peeropt_core.job_section import parse_section, section_table
+from peeropt_core.masking.party import MIN_AGENTS
 
 # Where a problem's first choice does not fit, `auto` takes the first of these that does. A job's
 # checkpoints are known by its method, so a new one goes after those that the job may have had.
@@ -29,6 +30,8 @@ def settle(job: Job) -> Job:
             f"{name} does not fit this network: it assumes {_ASSUMES[kind.graphs]}. {_others(job)} "
             "To run a gossip method outside its theory, set network.insist = true."
         )
+    job = replace(job, algorithm=AlgorithmSpec(name, job.algorithm.options))
+    check_masks(job, job.agents)
     # Defaults stay out, so that an option added later does not change the job's digest.
     given = {
         key: val for key, val in section_table(options).items() if key in job.algorithm.options
@@ -46,11 +49,34 @@ def settle(job: Job) -> Job:
     )
 
 
+def check_masks(job: Job, agents: int | None) -> None:
+    """Refuse a masked job whose terms could not stay hidden. Its algorithm must be named."""
+    if not job.privacy.masked:
+        return
+    if not _runs_on_sums(name := job.algorithm.name):
+        raise InputError(
+            f"{name} cannot run on masked sums: its agents send each other their own vectors. "
+            + _others(job)
+        )
+    if agents is not None and agents < MIN_AGENTS:
+        raise InputError(
+            f"Masked sums need at least {MIN_AGENTS} agents, and this job has {agents}. With "
+            "fewer, a total gives the agents' own terms away."
+        )
+    if job.recovery.on_loss == "continue":
+        raise InputError(
+            'Masked sums need recovery.on_loss = "wait", since the totals with and without a lost '
+            "agent would give its terms away."
+        )
+
+
 def _best(job: Job) -> str:
     if not job.algorithm.options:
         for name in (job.problem.kind.first_choice, *_FALLBACKS):
             if not ALGORITHMS.is_shadowed(name) and _fits(name, job):
                 return name
+        if job.privacy.masked:
+            raise InputError("No method solves this problem on this network by masked sums alone.")
         raise InputError(
             "No algorithm is made for this problem on links that point one way or change. Use a "
             "smooth problem, or name a method and set network.insist = true."
@@ -75,7 +101,14 @@ def _fitting(job: Job) -> list[str]:
 
 def _fits(name: str, job: Job) -> bool:
     kind = ALGORITHMS[name]
-    return kind.objection(job) is None and kind.graphs >= job.network.kind
+    maskable = not job.privacy.masked or _runs_on_sums(name)
+    return kind.objection(job) is None and kind.graphs >= job.network.kind and maskable
+
+
+def _runs_on_sums(name: str) -> bool:
+    """As far as can be told before it runs."""
+    plugin = name not in ALGORITHMS.built_in or ALGORITHMS.is_shadowed(name)
+    return plugin or ALGORITHMS[name].sums_only
 
 
 def _others(job: Job) -> str:

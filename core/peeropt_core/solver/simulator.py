@@ -15,6 +15,8 @@ from peeropt_core.data.table import Table
 from peeropt_core.errors import Diverged, RunError
 from peeropt_core.graphs.epoch_graph import EpochGraph
 from peeropt_core.job.spec import Job
+from peeropt_core.masking import network_for
+from peeropt_core.masking.party import Party
 from peeropt_core.models.fitted import Model
 from peeropt_core.network import Exchange, Listen, Message, Mix, Network, Request
 from peeropt_core.problems.base import Site
@@ -45,7 +47,10 @@ def simulate(
     """Run a settled job. `shards` maps the agents' names, in rank order, to their rows."""
     schema = schema_of(job, shards)
     with_edges = ALGORITHMS[job.algorithm.name].needs_edges
-    nets = [Network(layout.place(rank, with_edges=with_edges)) for rank in layout.members]
+    nets = [
+        network_for(job, layout.place(rank, with_edges=with_edges), Party(name))
+        for rank, name in zip(layout.members, shards, strict=True)
+    ]
     sites = [Site(job, schema, name, table) for name, table in shards.items()]
     history: list[Progress] = []
     began = perf_counter()
