@@ -22,7 +22,8 @@ def admit(config: AgentConfig, folder: Folder, welcome: pb.Welcome) -> RunContex
     table = config.load(job, welcome.rank, welcome.agents)
     summary = msgspec.json.encode(summarize(table, job.data, job.problem.task))
     check_words(summary, table.source)
-    owner = Owner(welcome.run, welcome.rank, job.digest(), table.digest())
+    data_digest = "" if config.data_is_fixed else table.digest()
+    owner = Owner(welcome.run, welcome.rank, job.digest(), data_digest)
     checkpoints = Checkpoints(folder, owner)
     checkpoints.inventory()  # refuses foreign ones before the others are disturbed
     return RunContext(welcome, job, table, summary, checkpoints)

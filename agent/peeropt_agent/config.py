@@ -31,6 +31,7 @@ class AgentConfig:
     wait: float = 900.0  # seconds to go on with neither coordinator nor progress
     pace: float = 0.0  # seconds to rest at each sync point, so that a demo can be watched
     pace_for: float = math.inf  # seconds into the solve after which it rests no more
+    data_is_fixed: bool = False  # no checkpoint can meet other rows, so they need no hash
     standing: bool = False  # it works on one job after another, as under --serve
 
     def advertised(self, bound: str) -> str:

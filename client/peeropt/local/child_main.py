@@ -18,14 +18,17 @@ import peeropt_core.algorithms.newton
 import peeropt_core.problems.linear.problem  # noqa: F401
 from peeropt.local import control_messages
 from peeropt.local.control_messages import ControlChannel, Order
+from peeropt.local.handover import take_over
 from peeropt.plugins import load_plugins
 from peeropt_agent.agent import Agent
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_coordinator.coordinator import Coordinator
 from peeropt_core.atomic_files import DiskFolder
+from peeropt_core.data.missing import settle
 from peeropt_core.data.read import read_table
+from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, PeeroptError
-from peeropt_core.job.spec import parse_job
+from peeropt_core.job.spec import Job, parse_job
 from peeropt_core.run_records import Progress
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.grpc_transport import GrpcTransport
@@ -120,12 +123,6 @@ async def _attend(
                 watching.cancel()
             watching = asyncio.create_task(_watch(agent, line.seconds, launcher))
 
-    data = Path(order.data)
-    settings = AgentConfig(
-        order.name,
-        order.coordinator,
-        lambda job, rank, agents: read_table(data, job.data, job.problem.task),
-    )
     env = Environment(
         transport,
         DiskFolder(Path(order.state)),
@@ -134,10 +131,22 @@ async def _attend(
         hold=hold,
         detours=order.detours,
     )
-    agent = Agent(settings, env)
+    agent = Agent(_config(order), env)
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, agent.leave.set)
     await first_completed(agent.run(), _follow(launcher, obey))
     return control_messages.Exiting(dismissed=not agent.leave.is_set())
+
+
+def _config(order: control_messages.Attend) -> AgentConfig:
+    data = order.data
+
+    def load(job: Job, rank: int, agents: int) -> Table:
+        if isinstance(data, str):
+            return read_table(Path(data), job.data, job.problem.task)
+        return settle(take_over(Path(data.folder), job.problem.task, data.source), job.data)
+
+    fixed = not isinstance(data, str) and data.fixed
+    return AgentConfig(order.name, order.coordinator, load, data_is_fixed=fixed)
 
 
 async def _watch(agent: Agent, seconds: float, launcher: ControlChannel[Order]) -> None:

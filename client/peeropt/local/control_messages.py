@@ -29,9 +29,15 @@ class Coordinate(_Role, frozen=True):
     page: str | None
 
 
+class Handover(msgspec.Struct, frozen=True):
+    folder: str
+    source: str  # what the user calls these rows
+    fixed: bool  # the checkpoints end with the folder, so they never meet other rows
+
+
 class Attend(_Role, frozen=True):
     name: str
-    data: str
+    data: str | Handover  # a file of the agent's own, or rows from the launcher
     coordinator: str
     marks: tuple[int, ...] = ()
     detours: dict[int, str] = {}

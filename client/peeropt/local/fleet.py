@@ -16,11 +16,11 @@ import click
 from peeropt.local import control_messages
 from peeropt.local.child_process import Process
 from peeropt.local.fork_server import ForkServer
+from peeropt.local.handover import hand_over
 from peeropt.runs.folder import COORDINATOR
 from peeropt.runs.plan import Plan
 from peeropt_coordinator.journal import Journal
 from peeropt_core.atomic_files import DiskFolder
-from peeropt_core.data.shard_file import write_shard
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.job.spec import job_tables
 from peeropt_core.run_records import Progress
@@ -61,7 +61,7 @@ class Fleet:
         self._setup, self._observe = setup, observe
         self._secret = secrets.token_hex()
         self._address, self._page, self._page_shown = "127.0.0.1:0", setup.page, False
-        self._files: list[Path] = []
+        self._data: list[str | control_messages.Handover] = []
         self._notes: list[control_messages.Note] = []
         self._gone: set[int] = set()  # ended, and not by the launcher's hand
         self._processes: set[Process] = set()
@@ -73,7 +73,7 @@ class Fleet:
 
     async def start(self) -> None:
         await self.start_coordinator()
-        self._files = [self._file_for(rank) for rank in range(self.plan.blueprint.agents)]
+        self._data = [self._data_for(rank) for rank in range(self.plan.blueprint.agents)]
         await self.coordinator.listening.wait()
         if self.coordinator.address is not None:
             self._address = self.coordinator.address
@@ -114,7 +114,7 @@ class Fleet:
             self._setup.plugins,
             self._setup.import_path,
             self.plan.blueprint.names[rank],
-            str(self._files[rank]),
+            self._data[rank],
             self._address,
             tuple(self.marks),
             self.detours.get(rank, {}),
@@ -158,13 +158,13 @@ class Fleet:
         if self._reserved is not None:
             self._reserved.close()
 
-    def _file_for(self, rank: int) -> Path:
-        shard = self.plan.shards[rank]
+    def _data_for(self, rank: int) -> str | control_messages.Handover:
+        shard, scratch = self.plan.shards[rank], self._setup.scratch
         if isinstance(shard, Path):
-            return shard
-        path = self._setup.scratch / f"agent-{rank}.npz"
-        write_shard(shard, path)
-        return path
+            return str(shard)
+        hand_over(shard, folder := scratch / f"rows-{rank}")
+        fixed = self._setup.state.is_relative_to(scratch)
+        return control_messages.Handover(str(folder), shard.source, fixed)
 
     async def _start(self, rank: int | None, order: control_messages.Order) -> Process:
         process = await Process.start(self._setup.fork_server, order, partial(self._hear, rank))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from peeropt_core.algorithms.selection import check_masks, settle
+from peeropt_core.data import missing
 from peeropt_core.data.inspection import check_categories
 from peeropt_core.data.partition import partition
 from peeropt_core.data.read import read_table
@@ -63,10 +64,14 @@ def make_plan(job: Job, data: Table | Sequence[Table] | None = None) -> Plan:
         if job.data.path is None:
             raise InputError("The job names no data. Set data.path or data.shards.")
         given = read_table(Path(job.data.path), job.data, job.problem.task)
+    # Bad data is refused now, under the name that the user knows.
     if not isinstance(given, Sequence):
         check_categories(given, job.data, whole=True)
-        given = partition(given, job.data, job.problem.task, network.agents, job.seed)
+        whole = missing.settle(given, job.data)
+        parts = partition(whole, job.data, job.problem.task, network.agents, job.seed)
+        schema_of(job, {whole.source: whole})
+        return Plan(job, network, parts)
     plan = Plan(job, network, given)
     if not any(isinstance(shard, Path) for shard in given):
-        schema_of(job, plan.tables())  # refuse bad data now, under the name that the user knows
+        schema_of(job, plan.tables())
     return plan

@@ -17,14 +17,27 @@ from peeropt_core.format_versions import check_format
 
 T = TypeVar("T")
 
+# Compression is slow, and pays only on such arrays as the weights of a very wide, sparse model.
+_LARGE, _NEARLY_EMPTY = 1 << 20, 0.02
+
+
+def described(
+    arrays: Mapping[str, Array], version: int, key: str, description: object
+) -> dict[str, Array]:
+    """The arrays with their format's version, and `description` as JSON under `key`."""
+    text = np.frombuffer(msgspec.json.encode(description), dtype=np.uint8)
+    return {"format": np.array(version), key: text, **arrays}
+
 
 def pack(arrays: Mapping[str, Array], version: int, key: str, description: object) -> bytes:
-    """The same arrays always give the same bytes. `description` is stored as JSON under `key`."""
-    text = np.frombuffer(msgspec.json.encode(description), dtype=np.uint8)
+    """A file of the `described` arrays. The same arrays always give the same bytes."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for name, array in {"format": np.array(version), key: text, **arrays}.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+        for name, array in described(arrays, version, key, description).items():
+            info = zipfile.ZipInfo(f"{name}.npy")
+            if array.size >= _LARGE and np.count_nonzero(array) < _NEARLY_EMPTY * array.size:
+                info.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(info, "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
     return buffer.getvalue()
 

@@ -1,4 +1,4 @@
-"""A Table as a file: what the launcher and `peeropt split` hand to each agent."""
+"""A Table as a file: what `peeropt split` writes for each agent."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +9,7 @@ from scipy import sparse
 from peeropt_core.arrays import Array
 from peeropt_core.atomic_files import write_file
 from peeropt_core.data.categories import Column
-from peeropt_core.data.npz import description_in, pack
+from peeropt_core.data.npz import described, description_in, pack
 from peeropt_core.data.spec import AUXILIARY, Task
 from peeropt_core.data.table import Outline, Table
 from peeropt_core.errors import InputError
@@ -21,6 +21,11 @@ _ALIKE = {Task.REGRESSION, Task.CLASSIFICATION}
 
 def write_shard(table: Table, path: Path) -> None:
     write_file(path, pack(table.arrays(), FORMAT, KEY, table.outline()))
+
+
+def shard_arrays(table: Table) -> dict[str, Array]:
+    """What the file holds, and `shard_table` takes."""
+    return described(table.arrays(), FORMAT, KEY, table.outline())
 
 
 def shard_table(arrays: Mapping[str, Array], task: Task, source: str) -> Table:

@@ -65,7 +65,6 @@ def summary_of(table: Table, spec: DataSpec, task: Task) -> Summary:
             "with data.exclude.",
             f"A text in the data {problem}",
         )
-    blank = np.flatnonzero(np.isnan(table.cells).all(axis=0) if table.dense else [])
     moved = table.words and not table.names and table.positions != tuple(range(table.width))
     return Summary(
         rows=table.rows,
@@ -73,7 +72,7 @@ def summary_of(table: Table, spec: DataSpec, task: Task) -> Summary:
         names=table.names,
         target=table.target_name,
         words=tuple(sorted(table.words.items())),
-        blank=tuple(blank.tolist()),
+        blank=_blank_columns(table),
         classes=classes,
         libsvm=table.libsvm,
         index_zero=table.libsvm and bool((table.cells.indices == 0).any()),
@@ -82,6 +81,13 @@ def summary_of(table: Table, spec: DataSpec, task: Task) -> Summary:
         positive=positive_met(table, spec),
         positions=table.positions if moved else (),
     )
+
+
+def _blank_columns(table: Table) -> tuple[int, ...]:
+    if not table.dense:
+        return ()
+    suspects = np.flatnonzero(np.isnan(table.cells[:1]).all(axis=0))
+    return tuple(suspects[np.isnan(table.cells[:, suspects]).all(axis=0)].tolist())
 
 
 def check_classes(classes: tuple[str, ...], where: str) -> None:

@@ -79,7 +79,7 @@ def write_shards(shards: Sequence["Table"], folder: Path, *, overwrite: bool) ->
     return paths
 
 
-def _job_shards(path: Path, overrides: list[str], columns: dict[str, Any]) -> list["Table"]:
+def _job_shards(path: Path, overrides: list[str], columns: dict[str, Any]) -> Sequence["Table"]:
     from peeropt.runs.plan import make_plan
     from peeropt_core.job.spec import parse_job
     from peeropt_core.job.toml_file import override, source_tables
@@ -92,7 +92,7 @@ def _job_shards(path: Path, overrides: list[str], columns: dict[str, Any]) -> li
 
 def _file_shards(
     path: Path, overrides: list[str], columns: dict[str, Any], loss: str | None, agents: int
-) -> list["Table"]:
+) -> Sequence["Table"]:
     from peeropt_core.data.partition import partition
     from peeropt_core.data.read import HoldsRatings, read_table
     from peeropt_core.data.spec import DataSpec, Task

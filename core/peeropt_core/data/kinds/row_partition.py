@@ -1,5 +1,8 @@
 """The ways to divide a table's rows among agents."""
 
+from collections.abc import Sequence
+from typing import overload
+
 import numpy as np
 
 from peeropt_core.arrays import Indices
@@ -11,14 +14,33 @@ from peeropt_core.errors import InputError
 _FEW_VALUES = 100
 
 
-def divide_rows(table: Table, spec: DataSpec, agents: int, seed: int) -> list[Table]:
+class _Parts(Sequence[Table]):
+    """A part is copied out only when it is asked for, so that all need never be held at once."""
+
+    def __init__(self, whole: Table, rows: list[Indices]) -> None:
+        self._whole, self._rows = whole, rows
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @overload
+    def __getitem__(self, rank: int) -> Table: ...
+    @overload
+    def __getitem__(self, rank: slice) -> Sequence[Table]: ...
+    def __getitem__(self, rank: int | slice) -> Table | Sequence[Table]:
+        if isinstance(rank, slice):
+            return _Parts(self._whole, self._rows[rank])
+        return self._whole.take(self._rows[rank])
+
+
+def divide_rows(table: Table, spec: DataSpec, agents: int, seed: int) -> Sequence[Table]:
     if spec.partition == "columns":
         raise InputError(
             'data.partition = "columns" is only for the basis-pursuit loss. '
             "Choose shuffle, contiguous, label or dirichlet."
         )
     check_enough(table, table.rows, "rows", agents)
-    return [table.take(rows) for rows in _by_rows(table, spec, agents, seed)]
+    return _Parts(table, _by_rows(table, spec, agents, seed))
 
 
 def check_enough(table: Table, count: int, what: str, agents: int) -> None:
