@@ -118,29 +118,32 @@ class Result(Figures):
         """The coefficients, with standard errors and goodness of fit where the fit has them."""
         return CoefficientTable.of(self._linear())
 
-    def predict(self, X: Any, *, site: str | None = None) -> Array:
+    def predict(self, X: Any, *, site: str | None = None, **columns: Any) -> Array:
         """Labels or means for an array, sparse matrix, data frame or file of new rows.
 
-        Under site effects, `site` names the site whose intercept applies.
+        Under site effects, `site` names the site whose intercept applies. `offset` and
+        `exposure` give those columns as arrays, where X lacks them.
         """
         model = self._fitted() if site is None else self._linear().at_site(site)
-        return model.predict(self._rows(X))
+        return model.predict(self._rows(X, None, columns))
 
-    def predict_proba(self, X: Any, *, site: str | None = None) -> Array:
+    def predict_proba(self, X: Any, *, site: str | None = None, **columns: Any) -> Array:
         """A column for each of `classes`."""
         model = self._linear() if site is None else self._linear().at_site(site)
-        return model.probabilities(self._rows(X))
+        return model.probabilities(self._rows(X, None, columns))
 
-    def score(self, X: Any, y: Any = None) -> dict[str, float]:
-        """The metrics of `test`, on these rows."""
-        return self._fitted().score(self._rows(X, y))
+    def score(self, X: Any, y: Any = None, **columns: Any) -> dict[str, float]:
+        """The metrics of `test`, on these rows. `weights` and `event` may be arrays too."""
+        return self._fitted().score(self._rows(X, y, columns))
 
-    def _rows(self, X: Any, y: Any = None) -> Table:
+    def _rows(self, X: Any, y: Any, columns: dict[str, Any]) -> Table:
         if isinstance(X, str | os.PathLike):
+            if columns:
+                raise InputError(f"A file brings its own columns. Remove {min(columns)}.")
             if y is not None:
                 warnings.warn("y is ignored, since a file brings its own target.", stacklevel=3)
             return read_rows(Path(X), self._fitted())
-        return rows_from(X, self._fitted(), y)
+        return rows_from(X, self._fitted(), y, **columns)
 
     def _fitted(self) -> Model:
         if self.model is None:

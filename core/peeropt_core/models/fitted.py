@@ -23,7 +23,12 @@ from peeropt_core.losses import Link
 from peeropt_core.models.inference import Inference, SiteIntercept
 from peeropt_core.models.low_rank import Factors
 from peeropt_core.models.response import Response
-from peeropt_core.models.test_metrics import class_metrics, log_probabilities, value_metrics
+from peeropt_core.models.test_metrics import (
+    class_metrics,
+    log_probabilities,
+    survival_metrics,
+    value_metrics,
+)
 
 FORMAT = 2
 _KEY = "model"
@@ -105,22 +110,32 @@ class LinearModel:
         return np.asarray(np.exp(log_probabilities(self.decision(table))))
 
     def score(self, table: Table) -> dict[str, float]:
-        """Metrics over the rows that have a target and a prediction."""
-        z = self.decision(table)
-        if self.schema.task is Task.UNSUPERVISED:
-            z = z[_scored(table, z, np.zeros(table.rows))]
-            return {"mean_square": float(np.mean(z**2)), "rows": len(z)}
+        """Weighted metrics over the rows that have a target and a prediction."""
+        z, weights = self.decision(table), _weights(table)
+        if not self.schema.task.has_target:
+            scored = _scored(table, z, np.zeros(table.rows))
+            mean_square = float(np.average(z[scored] ** 2, weights=weights[scored]))
+            return {"mean_square": mean_square, "rows": int(scored.sum())}
         y = targets(table, self.schema, self.spec)
+        if self.response.hazard:
+            event = self._events(table)
+            scored = _scored(table, z, y + event)
+            return survival_metrics(z[scored], y[scored], event[scored], weights[scored])
         scored = _scored(table, z, y)
         if not self.schema.classes:
-            return self.response.metrics(z[scored], y[scored], table.source)
+            return self.response.metrics(z[scored], y[scored], weights[scored], table.source)
         if (y[scored] < 0).all():
             raise InputError(
                 f"No label in {table.source} is one of the model's classes "
                 f"({', '.join(self.schema.classes[:10])}). Spell them as the training data does."
             )
         probabilistic = self.response.link is Link.LOGIT
-        return class_metrics(z[scored], y[scored].astype(np.int64), probabilistic)
+        return class_metrics(z[scored], y[scored].astype(np.int64), weights[scored], probabilistic)
+
+    def _events(self, table: Table) -> Vector:
+        if "event" in self.schema.auxiliary and "event" not in table.auxiliary:
+            raise InputError(f"{table.source} lacks the column of events, so it cannot be scored.")
+        return table.auxiliary.get("event", np.ones(table.rows))
 
     def to_bytes(self) -> bytes:
         arrays = {
@@ -165,7 +180,8 @@ class MatrixModel:
         z, y = self.decision(table), targets(table, self.schema, self.spec)
         scored = _scored(table, z, y)
         unknown = np.minimum(*pairs(table, self.schema))[scored] < 0
-        return value_metrics(z[scored], y[scored]) | {"unknown_pairs": int(unknown.sum())}
+        metrics = value_metrics(z[scored], y[scored], _weights(table)[scored])
+        return metrics | {"unknown_pairs": int(unknown.sum())}
 
     def to_bytes(self) -> bytes:
         arrays = {
@@ -235,8 +251,12 @@ def _left_out(z: Array) -> Array:
     return np.asarray(np.isnan(z) if z.ndim == 1 else np.isnan(z).any(axis=1))
 
 
+def _weights(table: Table) -> Vector:
+    return table.auxiliary.get("weights", np.ones(table.rows))
+
+
 def _scored(table: Table, z: Array, y: Vector) -> Array:
-    scored = ~(_left_out(z) | np.isnan(y))
+    scored = ~(_left_out(z) | np.isnan(y)) & (_weights(table) > 0)
     if not scored.any():
         raise InputError(
             f"{table.source} has no complete row with a target, so it cannot be scored."

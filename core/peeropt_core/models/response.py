@@ -38,10 +38,11 @@ class Response(msgspec.Struct, frozen=True, omit_defaults=True):
         with np.errstate(over="ignore"):
             return np.exp(z) if self.link is Link.LOG else z
 
-    def metrics(self, z: Vector, y: Vector, source: str) -> dict[str, float]:
+    def metrics(self, z: Vector, y: Vector, weights: Vector, source: str) -> dict[str, float]:
         """Of a numeric target, whose rows come from `source`."""
+        metrics = value_metrics(self.mean(z), y, weights)
         if self.power is None:
-            return value_metrics(self.mean(z), y)
+            return metrics
         family = Tweedie.of_power(self.power)
         family.check_targets(y, source)
-        return deviance_metrics(family, z, y) | value_metrics(self.mean(z), y)
+        return deviance_metrics(family, z, y, weights) | metrics
