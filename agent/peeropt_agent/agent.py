@@ -14,9 +14,9 @@ from peeropt_agent.coordinator_client import CoordinatorClient
 from peeropt_agent.epoch_run import CheckpointLost, EpochRun, RunContext
 from peeropt_agent.last_message import last_message
 from peeropt_agent.listener import listening
+from peeropt_agent.state_token import own_token
 from peeropt_agent.worker_thread import Worker
-from peeropt_core.atomic_files import store
-from peeropt_core.errors import InputError, RunError
+from peeropt_core.errors import RunError
 from peeropt_core.run_records import FINAL, Ending
 from peeropt_proto.address import Address
 from peeropt_proto.codec import Refused
@@ -34,16 +34,15 @@ from peeropt_proto.v1.peer_pb2 import Frame, Greeting
 
 log = logging.getLogger("peeropt.agent")
 
-_TOKEN = "token"
 _LINGER_SECONDS = 10.0  # at least, for a restarted coordinator to collect the result
 _LEAVE_SECONDS = 7.0  # within the 10 s that Docker allows before it kills
 
 
 class Agent:
-    """Make it and run it inside one event loop."""
+    """Make it and run it inside one event loop. `job_id` is that of a submitted job."""
 
-    def __init__(self, config: AgentConfig, env: Environment) -> None:
-        self.config, self._env = config, env
+    def __init__(self, config: AgentConfig, env: Environment, job_id: int = 0) -> None:
+        self.config, self._env, self._job_id = config, env, job_id
         self._clock = asyncio.get_running_loop().time
         self._coordinator = CoordinatorClient(
             env.transport, config.coordinator, self._hello, self._obey
@@ -70,7 +69,7 @@ class Agent:
         """As `run`, for a caller that passes the links that reach `address` to `accept_link`."""
         self._address = address
         with closing(self._disk):
-            self._token = await self._disk.run(self._own_token)
+            self._token = await self._disk.run(partial(own_token, self._env))
             try:
                 ending: Ending = await first_completed(
                     self._coordinator.maintain(), self._outcome(), self._depart(), self._despair()
@@ -82,15 +81,6 @@ class Agent:
                     await self._disk.run(self._context.checkpoints.prune)
         return ending
 
-    def _own_token(self) -> str:
-        folder = self._env.folder
-        try:
-            if _TOKEN not in folder.names():
-                store(folder, _TOKEN, self._env.new_token().encode())
-            return folder.read(_TOKEN).decode(errors="replace")
-        except OSError as error:
-            raise InputError(f"Cannot use the state folder {folder}: {error.strerror}.") from None
-
     def _hello(self) -> pb.Hello:
         return pb.Hello(
             version=VERSION,
@@ -98,6 +88,7 @@ class Agent:
             token=self._token,
             address=self._address,
             shard=self.config.shard,
+            job_id=self._job_id,
             run=self._context.welcome.run if self._context else 0,
             epoch=self.epoch_run.epoch if self.epoch_run else 0,
         )

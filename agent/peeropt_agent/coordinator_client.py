@@ -33,8 +33,9 @@ class CoordinatorClient:
         address: str,
         hello: Callable[[], pb.Hello],
         obey: Callable[[pb.FromCoordinator], Awaitable[None]],
+        route: Route = Route.ATTEND,
     ) -> None:
-        self._transport, self._address = transport, address
+        self._transport, self._address, self._route = transport, address, route
         self._hello, self._obey = hello, obey
         self._clock = asyncio.get_running_loop().time
         self._outbox: Outbox | None = None
@@ -64,7 +65,7 @@ class CoordinatorClient:
         delay, complained = _RETRY_SECONDS[0], self._clock() - _COMPLAIN_SECONDS + 2.0
         while not self._parting:
             try:
-                async with self._transport.dial(self._address, Route.ATTEND, None) as stream:
+                async with self._transport.dial(self._address, self._route, None) as stream:
                     await self._converse(stream)
             except Rejected as error:
                 raise InputError(
@@ -86,7 +87,7 @@ class CoordinatorClient:
         await stream.write(pb.FromAgent(hello=self._hello()).SerializeToString())
         message = await read_first(stream, pb.FromCoordinator)
         self._heed_refusal(message)
-        if not message.HasField("welcome"):
+        if not message.HasField("welcome" if self._route is Route.ATTEND else "assignment"):
             raise Refused("it did not answer as a coordinator does")
         self._outbox, self.down_since, self._refused_since = Outbox(), None, None
         self._hung_up.clear()

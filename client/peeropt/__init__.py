@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from peeropt.api.estimators import Classifier as Classifier
     from peeropt.api.estimators import Regressor as Regressor
+    from peeropt.api.remote import connect
     from peeropt.api.solve import solve
     from peeropt.plugins import register
     from peeropt.runs.folder import load
@@ -38,6 +39,7 @@ __all__ = [
     "SyncPoint",
     "Task",
     "Term",
+    "connect",
     "load",
     "register",
     "solve",
@@ -46,6 +48,7 @@ __all__ = [
 # Imported on first use: the command line and every agent come through this file too.
 _HOMES = {
     "peeropt.api.solve": ["solve"],
+    "peeropt.api.remote": ["connect"],
     "peeropt.api.estimators": ["Classifier", "Regressor"],
     "peeropt.plugins": ["register"],
     "peeropt.runs.result": ["Result", "SyncPoint"],

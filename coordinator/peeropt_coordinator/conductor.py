@@ -48,6 +48,7 @@ class Conductor:
         self.job, self.journal = job, journal
         self.state = first_state(journal)
         self.roster = Roster(job, journal)
+        self.may_quote_data = False  # whether the ending's message may name a label or a category
         self.links = LinkWatch(journal, self.roster, self.note, relay)
         self.model: bytes | None = None
         self.model_chunks: list[bytes] = []  # they outlast the line on which they came
@@ -134,7 +135,8 @@ class Conductor:
         try:
             self._review(self._clock())
         except PeeroptError as error:
-            self.end(Ending("failed", str(error)), bad_input=isinstance(error, InputError))
+            self.may_quote_data = bad_input = isinstance(error, InputError)
+            self.end(Ending("failed", str(error)), bad_input=bad_input)
 
     def _move(self, trigger: Trigger) -> bool:
         """The only place that changes the state. Says whether it did."""

@@ -6,15 +6,19 @@ import logging
 import math
 import secrets
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import msgspec
 from msgspec.structs import replace
 
 from peeropt_coordinator.conductor import LINE_LOST, Conductor
 from peeropt_coordinator.epochs import agreed_schema
+from peeropt_coordinator.hello_checks import Unwelcome, address_of, check_hello, superseded
 from peeropt_coordinator.journal import FORMAT, Journal
 from peeropt_coordinator.relay import Relay
-from peeropt_coordinator.roster import Connection, Unwelcome
+from peeropt_coordinator.roster import Connection
+from peeropt_coordinator.status_service import serve_status
 from peeropt_coordinator.status_view import view_of
 from peeropt_core.atomic_files import Folder
 from peeropt_core.data.schema import Summary
@@ -25,7 +29,6 @@ from peeropt_core.job.spec import Job, job_tables
 from peeropt_core.run_records import Cost, Ending, Progress, RunRecord, View
 from peeropt_core.shadowed_names import shadowed_in
 from peeropt_core.timing import Timing
-from peeropt_proto.address import Address
 from peeropt_proto.codec import MAX_BYTES, Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.outbox import Outbox
@@ -38,7 +41,6 @@ from peeropt_proto.transport import (
     Transport,
     parse,
     read_first,
-    version_mismatch,
 )
 from peeropt_proto.v1 import coordinator_pb2 as pb
 
@@ -46,6 +48,14 @@ log = logging.getLogger("peeropt.coordinator")
 
 _TICK_SECONDS = 0.25
 _FAREWELL_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Submitted:
+    """Which job of a standing coordinator a run is, and whose."""
+
+    job_id: int = 0
+    analyst: str = ""
 
 
 class Coordinator:
@@ -62,6 +72,7 @@ class Coordinator:
         *,
         resumed: bool = False,  # by an operator, who may yet have to start the agents
         relay: bool = False,  # for neighbours that cannot dial each other
+        submitted: Submitted | None = None,
     ) -> None:
         journal = Journal.load(folder)
         if journal is None or not journal.epoch:
@@ -71,7 +82,7 @@ class Coordinator:
                 f"{folder} holds the checkpoints of another job. To go on with it, change only "
                 "[stop], [recovery] and [[faults]]; or choose another folder."
             )
-        self._transport = transport
+        self._transport, self._submitted = transport, submitted or Submitted()
         self._clock = asyncio.get_running_loop().time
         self._conductor = Conductor(job, journal, folder, self._clock, observe, resumed, relay)
         self._relay = Relay(journal) if relay else None
@@ -91,15 +102,33 @@ class Coordinator:
         async with self._transport.serve(listen, self.handlers) as address:
             log.info("The coordinator listens on %s.", address)
             on_listening(address)
-            return await self.conduct()
+            record, model = await self.conduct()
+        if self.bad_input:
+            raise InputError(record.ending.message)
+        return record, model
 
     @property
     def handlers(self) -> dict[Route, Handler]:
         relay = {Route.RELAY: self._relay.serve} if self._relay else {}
-        return {Route.ATTEND: self._attend, Route.STATUS: self._status, **relay}
+        status = partial(serve_status, self.view)
+        return {
+            Route.ATTEND: self.attend,
+            Route.STANDBY: _refuse_site,
+            Route.STATUS: status,
+            **relay,
+        }
+
+    @property
+    def bad_input(self) -> bool:
+        """Whether the run has ended for its job or its data."""
+        return self._journal.bad_input
+
+    @property
+    def may_quote_data(self) -> bool:
+        return self._conductor.may_quote_data
 
     async def conduct(self) -> tuple[RunRecord, bytes | None]:
-        """As `run`, for a caller that serves `handlers` itself."""
+        """As `run`, for a caller that serves `handlers` and looks at `bad_input` itself."""
         journal = self._journal
         while journal.ending is None:
             await self._pause()
@@ -108,8 +137,6 @@ class Coordinator:
         deadline = self._clock() + _FAREWELL_SECONDS
         while not awaited <= self._dismissed and self._clock() < deadline:
             await self._pause()
-        if journal.bad_input:
-            raise InputError(journal.ending.message)
         return journal.outcome(), self._conductor.model
 
     def stop(self) -> None:
@@ -132,29 +159,25 @@ class Coordinator:
     def view(self) -> View:
         return view_of(self._conductor)
 
+    def absent(self) -> str:
+        """The agents that have gone and are waited for, in words."""
+        conductor = self._conductor
+        gone = [rank for rank in conductor.expected if rank in conductor.roster.departures]
+        return "" if self._journal.ending else conductor.roster.names(gone)
+
     async def _pause(self) -> None:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_TICK_SECONDS):
                 await self._changed.wait()
         self._changed.clear()
 
-    async def _status(self, stream: Stream) -> None:
-        with contextlib.suppress(Broken, Refused):
-            while True:
-                query = await read_first(stream, pb.StatusQuery)
-                answer = pb.StatusAnswer(refusal=version_mismatch(query.version, "This command"))
-                if not answer.refusal:
-                    view = self.view()
-                    answer.view_json = msgspec.json.encode(replace(view, history=view.history[-1:]))
-                await stream.write(answer.SerializeToString())
-
-    async def _attend(self, stream: Stream) -> None:
+    async def attend(self, stream: Stream, hello: pb.Hello | None = None) -> None:
+        """Serve an agent's line, of which the caller may have read the first message."""
         outbox, connection = Outbox(), None
         try:
             try:
-                connection = self._welcome(
-                    (await read_first(stream, pb.FromAgent)).hello, stream, outbox
-                )
+                hello = hello or (await read_first(stream, pb.FromAgent)).hello
+                connection = self._welcome(hello, stream, outbox)
                 await first_completed(self._listen(connection, stream), outbox.drain(stream))
             except Unwelcome as error:
                 text = f"Refused an agent at {stream.host}. {error}"
@@ -162,7 +185,7 @@ class Coordinator:
                     self._note_refusal(text)
                 else:  # it may quote a label, and the timeline has its departure
                     log.warning("%s", text)
-                await stream.write(_refusal(str(error), error.passing).SerializeToString())
+                await stream.write(error.refusal.SerializeToString())
         except (Refused, msgspec.DecodeError) as error:
             log.warning("Refused a message from %s: %s.", stream.host, error)
             if connection is not None:
@@ -180,19 +203,14 @@ class Coordinator:
 
     def _welcome(self, hello: pb.Hello, stream: Stream, outbox: Outbox) -> Connection:
         conductor, journal = self._conductor, self._journal
-        if reason := version_mismatch(hello.version, f"The agent {hello.name!r}"):
-            raise Unwelcome(reason)
-        if not stream.is_from(hello.name):
-            raise Unwelcome(f"Its certificate is not for the name {hello.name!r}.")
-        address = _address_of(hello, stream)
+        check_hello(hello, stream)
+        address = address_of(hello, stream)
         connection = Connection(
             hello.name, hello.token, address, outbox.put, outbox.close, hello.shard
         )
         connection.rank = rank = conductor.roster.rank_for(connection)
         if earlier := self._present.get(rank):
-            earlier.send(
-                _refusal(f"{hello.name!r} has connected again with the same state folder.")
-            )
+            earlier.send(superseded(hello.name).refusal)
             earlier.hang_up()
         record = journal.agents.get(rank)
         # At a new address it needs a new epoch, which tells its neighbours where it is.
@@ -223,6 +241,8 @@ class Coordinator:
             agents=journal.blueprint.agents,
             job_json=self._job_json,
             shadowed=self._shadowed,
+            job_id=self._submitted.job_id,
+            analyst=self._submitted.analyst,
         )
 
     def _part(self, connection: Connection, reason: str) -> None:
@@ -308,16 +328,8 @@ class Coordinator:
         self._journal.overhead_bytes += traffic.bytes
 
 
-def _address_of(hello: pb.Hello, stream: Stream) -> str:
-    """Where its neighbours are to dial the agent. Empty if it opens no port."""
-    if not hello.address:
-        return ""
-    try:
-        address = Address.parse(hello.address)
-    except InputError as error:
-        raise Unwelcome(str(error)) from None
-    return str(address._replace(host=stream.host) if address.is_wildcard else address)
-
-
-def _refusal(reason: str, passing: bool = False) -> pb.FromCoordinator:
-    return pb.FromCoordinator(refusal=pb.Refusal(reason=reason, passing=passing))
+async def _refuse_site(stream: Stream) -> None:
+    with contextlib.suppress(Broken, Refused):
+        await read_first(stream, pb.FromAgent)
+        error = Unwelcome("This coordinator runs one job. Start the agent without --serve.")
+        await stream.write(error.refusal.SerializeToString())

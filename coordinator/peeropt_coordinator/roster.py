@@ -5,19 +5,13 @@ from dataclasses import dataclass, field
 from itertools import count
 from pathlib import PurePath
 
+from peeropt_coordinator.hello_checks import Unwelcome, namesake
 from peeropt_coordinator.journal import Journal
 from peeropt_core.data.schema import Summary
 from peeropt_core.formatting import name_some
-from peeropt_core.graphs.spec import MAX_NAME
 from peeropt_core.job.spec import Job
 from peeropt_core.run_records import Cost, Ending
 from peeropt_proto.v1 import coordinator_pb2 as pb
-
-
-class Unwelcome(Exception):
-    def __init__(self, reason: str, *, passing: bool = False) -> None:
-        super().__init__(reason)
-        self.passing = passing
 
 
 @dataclass(eq=False)
@@ -106,16 +100,11 @@ class Roster:
     def rank_for(self, connection: Connection) -> int:
         """Before the first epoch it may yet be changed by `order_by_name`."""
         name, blueprint = connection.name, self._journal.blueprint
-        if not 0 < len(name) <= MAX_NAME or not name.isprintable():
-            raise Unwelcome(f"A name must have 1 to {MAX_NAME} printable characters.")
         for rank, other in self.present.items():
             if other.name == name:
                 if other.token == connection.token:
                     return rank
-                raise Unwelcome(
-                    f"Another agent called {name!r} is connected. Give each its own --name.",
-                    passing=True,
-                )
+                raise namesake(name)
         for rank, record in self._journal.agents.items():
             if record.name == name:
                 return rank

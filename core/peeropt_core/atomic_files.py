@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
@@ -28,6 +29,12 @@ class Folder(Protocol):
     def rename(self, name: str, new_name: str) -> None: ...
 
     def remove(self, name: str) -> None: ...
+
+    def child(self, name: str) -> "Folder":
+        """The folder of that name inside this one, which is made if need be."""
+
+    def remove_child(self, name: str) -> None:
+        """With all that it holds. What cannot be removed stays."""
 
 
 class DiskFolder:
@@ -62,6 +69,16 @@ class DiskFolder:
 
     def remove(self, name: str) -> None:
         (self.path / name).unlink(missing_ok=True)
+
+    def child(self, name: str) -> "DiskFolder":
+        is_new = not (self.path / name).is_dir()
+        child = DiskFolder(self.path / name)
+        if is_new:
+            self.flush("")
+        return child
+
+    def remove_child(self, name: str) -> None:
+        shutil.rmtree(self.path / name, ignore_errors=True)
 
 
 @contextlib.contextmanager

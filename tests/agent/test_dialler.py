@@ -6,7 +6,7 @@ import socket
 import pytest
 
 from peeropt.runs.result import result_of
-from peeropt.services.status import describe
+from peeropt.services.status import status_lines
 from peeropt.web.page_data import scene_of_result
 from peeropt_proto.transport import Route
 from peeropt_proto.v1.peer_pb2 import Frame
@@ -70,8 +70,8 @@ def test_only_links_that_have_no_other_way_are_relayed_and_all_views_say_which(d
         closed.bind(("127.0.0.1", 0))
         view, outcome, model = asyncio.run(run("{}:{}".format(*closed.getsockname())))
     assert model.to_bytes() == direct[0]
-    assert "3 of 3 links up" in describe(view)[0]
-    assert [line for line in describe(view) if line.startswith("link")] == [
+    assert "3 of 3 links up" in status_lines(view)[0]
+    assert [line for line in status_lines(view) if line.startswith("link")] == [
         "link agent-1 - agent-2 is relayed"
     ]
     result = result_of(PLAN.job, PLAN.blueprint, outcome, model)

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 import numpy as np
 import pytest
 
-from peeropt.services.status import ask, describe
+from peeropt.services.status import ask, status_lines
 from peeropt.web.document import document
 from peeropt.web.page_data import scene_of_view
 from peeropt_agent.agent import Agent
@@ -100,7 +100,7 @@ def test_a_departure_is_shown_with_its_reason_and_the_agents_own_name(tmp_path, 
             return await ask(hub.address, Trust())
 
     view = asyncio.run(scenario())
-    status, page = "\n".join(describe(view)), document(scene_of_view(view), live=True)
+    status, page = "\n".join(status_lines(view)), document(scene_of_view(view), live=True)
     assert f"Oslo     missing   {reason}" in status
     assert f"Oslo has left: {reason}" in page
     assert "Lovelace" not in status + page

@@ -5,7 +5,7 @@ from random import Random
 
 from peeropt.faults.simulated.clock import VirtualLoop
 from peeropt.faults.simulated.world import World
-from peeropt.services.status import describe
+from peeropt.services.status import status_lines
 from tests.support.simulation import make_shards, plan_of
 
 PLAN = plan_of(
@@ -28,7 +28,7 @@ def test_without_a_relay_the_link_is_reported_within_15_seconds_with_the_remedie
     async def watch(world):
         await asyncio.sleep(15)
         logged = [r.message for r in caplog.records if r.name == "peeropt.coordinator"]
-        return logged, describe(world.coordinator.view())
+        return logged, status_lines(world.coordinator.view())
 
     outcome, (logged, status) = behind_a_firewall(watch)
     assert outcome.ending.status == "failed"

@@ -2,8 +2,9 @@ from itertools import permutations
 
 import pytest
 
+from peeropt_coordinator.hello_checks import Unwelcome
 from peeropt_coordinator.journal import FORMAT, Journal
-from peeropt_coordinator.roster import Roster, Unwelcome
+from peeropt_coordinator.roster import Roster
 
 NAMED = {"names": ["Oslo", "Bonn", "Rome"]}
 

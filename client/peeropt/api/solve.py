@@ -1,26 +1,22 @@
 """`peeropt.solve`"""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from peeropt.api.job_arguments import PathLike, job_from, observer, warn_about
 from peeropt.api.shorthand_keys import COLUMN_KEYS, KEYS
 from peeropt.execution.run_plan import Choices, run_plan
 from peeropt.plugins import check_importable, load_plugins
 from peeropt.runs.plan import make_plan
-from peeropt.runs.result import Result, SyncPoint, history_of
+from peeropt.runs.result import Result, SyncPoint
 from peeropt_core.data.in_memory import table_from, with_auxiliary
 from peeropt_core.data.read import read_table
 from peeropt_core.data.spec import AUXILIARY
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
-from peeropt_core.job.spec import Job, parse_job
-from peeropt_core.job.toml_file import anchor, assign, source_tables
-from peeropt_core.run_records import Progress
-
-PathLike = str | os.PathLike[str]
+from peeropt_core.job.spec import Job
 
 
 def solve(
@@ -89,20 +85,10 @@ def solve(
         raise InputError("y goes with one array or data frame. Give each shard as a tuple (X, y).")
     if arrays and (described or client is not None):
         raise InputError(f"{min(arrays)} must name a column, unless the rows are in memory.")
-    tables: dict[str, Any] = {}
-    if described:
-        tables = anchor(data, Path()) if isinstance(data, Mapping) else source_tables(Path(data))
-    for key, value in {**shorthand, **(settings or {})}.items():
-        if value is not None:
-            tables = assign(tables, key, _plain(value))
-    job = parse_job(tables)
+    job = job_from(data if described else None, {**shorthand, **(settings or {})})
     if not simulate and not modules:
         check_importable(job)
-
-    def observe(progress: Progress) -> None:
-        if callback is not None:
-            callback(*history_of([progress]))
-
+    observe = observer(callback)
     choices = Choices(
         None if out is None else Path(out), simulate, resume, overwrite, modules, page
     )
@@ -113,14 +99,8 @@ def solve(
         from peeropt.dask_cluster.dask_run import run_on_dask
 
         result = run_on_dask(client, job, data, y, choices, observe)
-    for text in filter(None, (*result.warnings, result.message)):
-        warnings.warn(text, RuntimeWarning, stacklevel=2)
+    warn_about(result)
     return result
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's, as a job file would have them."""
-    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _is_array(value: Any) -> bool:

@@ -30,6 +30,12 @@ log_format = click.option(
     help="With json, each line of standard error is one object.",
 )
 job = click.argument("job", metavar="JOB.toml", type=click.Path(path_type=Path))
+analyst_wait = click.option(
+    "--wait",
+    type=click.FloatRange(min=0),
+    default=900.0,
+    help="Give up once the coordinator has been away for this many seconds. Default: 900.",
+)
 image = click.option("--image", default="peeropt", help="The containers' image. Default: peeropt.")
 days = click.option(
     "--days",

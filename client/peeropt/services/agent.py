@@ -15,6 +15,7 @@ from peeropt.services import metric_values
 from peeropt.services.service_flags import ServiceFlags
 from peeropt_agent.agent import Agent
 from peeropt_agent.config import AgentConfig, Environment
+from peeropt_agent.standing_agent import StandingAgent
 from peeropt_core.atomic_files import locked
 from peeropt_core.data.partition import partition
 from peeropt_core.data.read import read_table
@@ -36,6 +37,7 @@ log = logging.getLogger("peeropt")
 @dataclass(frozen=True)
 class AgentFlags(ServiceFlags):
     coordinator: str
+    serve: bool
     data: Path
     name: str | None
     advertise: str | None
@@ -91,14 +93,17 @@ def serve_agent(flags: AgentFlags) -> None:
     )
     with locked(flags.state_dir or Path("peeropt-state", folder_name(name))) as folder:
         ending = uvloop.run(_serve(flags, settings, Environment(transport, folder)))
+    if ending is None:
+        return
     if ending.status in ("failed", "diverged"):
         raise RunError(ending.message)
     click.echo(printable(f"{name}: {ending.status}"))
     sys.exit(130 if ending.status == "stopped" else 0)
 
 
-async def _serve(flags: AgentFlags, settings: AgentConfig, env: Environment) -> Ending:
-    agent = Agent(settings, env)
+async def _serve(flags: AgentFlags, settings: AgentConfig, env: Environment) -> Ending | None:
+    """A standing agent has no ending."""
+    agent = StandingAgent(settings, env) if flags.serve else Agent(settings, env)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, agent.leave.set)
     async with flags.monitored(lambda: metric_values.of_agent(agent.epoch_run)):

@@ -16,6 +16,7 @@ from peeropt.runs import folder_claims
 from peeropt.runs.result import result_of
 from peeropt.services import metric_values
 from peeropt.services.service_flags import ServiceFlags, check_http
+from peeropt.services.standing_coordinator import serve_queue
 from peeropt.terminal.console import conclude, progress_display
 from peeropt.web.loop_snapshot import loop_snapshot
 from peeropt.web.server import serve_page
@@ -35,7 +36,8 @@ log = logging.getLogger("peeropt")
 
 @dataclass(frozen=True)
 class CoordinatorFlags(ServiceFlags):
-    job: Path
+    job: Path | None
+    serve: bool
     out: Path | None
     settings: Sequence[str]
     resume: bool
@@ -47,19 +49,26 @@ class CoordinatorFlags(ServiceFlags):
 
 def serve_coordinator(flags: CoordinatorFlags) -> None:
     trust = flags.begin()
+    if flags.serve == (flags.job is not None):
+        raise InputError("Give JOB.toml for one job, or --serve to take jobs from peeropt submit.")
+    if flags.serve and (flags.settings or flags.resume or flags.overwrite or flags.linger):
+        raise InputError("--set, --resume, --overwrite and --linger are for one job, not --serve.")
     if own := trust.credentials:
         own.require(Role.COORDINATOR)
         if flaw := own.flaw():
             raise InputError(flaw)
     if flags.page is not None:
         check_http(flags.page, trust)
-    sys.exit(uvloop.run(_serve(flags, trust)))
+    if flags.job is None:
+        uvloop.run(serve_queue(flags, trust, flags.out or Path("peeropt-jobs"), flags.page))
+    else:
+        sys.exit(uvloop.run(_serve(flags, flags.job, trust)))
 
 
-async def _serve(flags: CoordinatorFlags, trust: Trust) -> int | str | None:
+async def _serve(flags: CoordinatorFlags, path: Path, trust: Trust) -> int | str | None:
     """The exit status."""
     loop, interrupted = asyncio.get_running_loop(), asyncio.Event()
-    written = load_job(flags.job, flags.settings)
+    written = load_job(path, flags.settings)
     job = settle(written)
     network = blueprint(job.network, job.agents, job.seed)
     if job.faults:
@@ -68,8 +77,8 @@ async def _serve(flags: CoordinatorFlags, trust: Trust) -> int | str | None:
         log.info("The coordinator opens no data: peeropt predict scores the model.")
     out = (
         flags.out
-        or folder_claims.crashed_folder(flags.job.stem, job)
-        or folder_claims.default_folder(flags.job.stem, resume=flags.resume)
+        or folder_claims.crashed_folder(path.stem, job)
+        or folder_claims.default_folder(path.stem, resume=flags.resume)
     )
     async with AsyncExitStack() as watchers:
         with (

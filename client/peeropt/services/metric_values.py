@@ -7,6 +7,7 @@ from typing import get_args
 
 from peeropt_agent.epoch_run import EpochRun
 from peeropt_core.network import Purpose
+from peeropt_core.queue_records import QueueView, SiteState
 from peeropt_core.run_records import AgentState, LinkState, View, straggler_of
 
 
@@ -60,6 +61,17 @@ def of_coordinator(view: View) -> list[MetricValue]:
             *_traffic("run", "between all agents", now.cost.messages, now.cost.bytes),
         ]
     return readings
+
+
+def of_queue(view: QueueView) -> list[MetricValue]:
+    sites = Counter(dict.fromkeys(get_args(SiteState), 0))
+    sites.update(site.state for site in view.sites)
+    queued = sum(job.state == "queued" for job in view.jobs)
+    return [
+        MetricValue("queue_sites", "Sites in each state.", sites, "state"),
+        MetricValue("queue_jobs", "Jobs that wait for their turn or for a site.", queued),
+        *(of_coordinator(view.run) if view.run else ()),
+    ]
 
 
 def of_agent(epoch_run: EpochRun | None) -> list[MetricValue]:

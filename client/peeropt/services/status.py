@@ -1,25 +1,33 @@
-"""Asking a coordinator how its run stands."""
+"""Asking a coordinator how its run, or its queue, stands."""
+
+from collections.abc import Sequence
 
 import msgspec
 
 from peeropt_core.errors import InputError, RunError
+from peeropt_core.formatting import counted
+from peeropt_core.queue_records import JobView, QueueView, recent
 from peeropt_core.run_records import View, straggler_of
 from peeropt_proto.codec import Refused
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.http_proxy import HttpProxy
+from peeropt_proto.queue_messages import queue_in
 from peeropt_proto.transport import VERSION, Broken, Rejected, Route, read_first
 from peeropt_proto.trust import Trust
 from peeropt_proto.v1 import coordinator_pb2 as pb
 
 
-async def ask(address: str, trust: Trust, proxy: HttpProxy | None = None) -> View:
+async def ask(address: str, trust: Trust, proxy: HttpProxy | None = None) -> View | QueueView:
     try:
         async with GrpcTransport(trust, proxy).dial(address, Route.STATUS, None) as stream:
             await stream.write(pb.StatusQuery(version=VERSION).SerializeToString())
             answer = await read_first(stream, pb.StatusAnswer)
         if answer.refusal:
             raise InputError(answer.refusal)
-        return msgspec.json.decode(answer.view_json, type=View)
+        if not answer.HasField("queue"):
+            return msgspec.json.decode(answer.view_json, type=View)
+        run = msgspec.json.decode(answer.view_json, type=View) if answer.view_json else None
+        return msgspec.structs.replace(queue_in(answer.queue), run=run)
     except Rejected as error:
         raise InputError(f"No trust with the coordinator at {address}: {error}") from None
     except (Broken, Refused, msgspec.DecodeError) as error:
@@ -28,7 +36,31 @@ async def ask(address: str, trust: Trust, proxy: HttpProxy | None = None) -> Vie
         ) from None
 
 
-def describe(view: View) -> list[str]:
+def status_lines(view: View | QueueView) -> list[str]:
+    if isinstance(view, View):
+        return _run_lines(view)
+    present = sum(site.state != "away" for site in view.sites)
+    queued = sum(job.state == "queued" for job in view.jobs)
+    lines = [f"serving: {counted(present, 'site')} connected, {counted(queued, 'job')} queued"]
+    if view.sites:
+        rows = [(site.name, site.state, site.host) for site in view.sites]
+        lines += ["", *_aligned([("site", "state", "host"), *rows])]
+    if view.jobs:
+        lines += ["", *job_lines(recent(view.jobs))]
+    return lines + (["", *_run_lines(view.run)] if view.run else [])
+
+
+def job_lines(jobs: Sequence[JobView]) -> list[str]:
+    rows = [(str(job.id), job.analyst or "-", job.title, job.state, job.message) for job in jobs]
+    return _aligned([("job", "analyst", "model", "state", ""), *rows])
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _run_lines(view: View) -> list[str]:
     names = {agent.rank: agent.name for agent in view.agents}
     here = sum(agent.state not in ("missing", "lost") for agent in view.agents)
     up = sum(link.state in ("up", "relayed") for link in view.links)

@@ -31,6 +31,12 @@ def progress_display(
 ) -> Iterator[Callable[[Progress], None]]:
     how = " (chosen by auto)" if chosen else ""
     click.echo(f"Running {job.algorithm.name}{how} on {counted(agents, 'agent')}.", err=True)
+    with progress_line() as show:
+        yield show
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[Progress], None]]:
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text

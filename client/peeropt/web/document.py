@@ -43,22 +43,22 @@ def policy(*, live: bool) -> str:
 
 
 def document(scene: PageData, extra: h.Node = None, *, live: bool) -> str:
-    phase = shown(scene.phase.replace("_", " "))
+    main = h.main(data_ended=scene.ended, class_={"joining": scene.phase == "joining"})
+    return html_page(scene.phase, main[header(scene), run_cards(scene), extra], live=live)
+
+
+def run_cards(scene: PageData) -> list[h.Node]:
+    return [_figures(scene), network(scene), charts(scene), timeline(scene)]
+
+
+def html_page(phase: str, main: h.Element, *, live: bool) -> str:
     head = h.head[
         h.meta(charset="utf-8"),
         h.meta(http_equiv="Content-Security-Policy", content=policy(live=live)),
         h.meta(name="viewport", content="width=device-width, initial-scale=1"),
         h.link(rel="icon", href="data:,"),
-        h.title[f"{phase} · peeropt"],
+        h.title[f"{_in_words(phase)} · peeropt"],
         h.style[_asset("style.css")],
-    ]
-    main = h.main(data_ended=scene.ended, class_={"joining": scene.phase == "joining"})[
-        _header(scene, phase),
-        _figures(scene),
-        network(scene),
-        charts(scene),
-        timeline(scene),
-        extra,
     ]
     contact = h.p("#contact", role="status", hidden=True)[
         "No answer from the coordinator. This is the last that it showed; trying again."
@@ -67,13 +67,17 @@ def document(scene: PageData, extra: h.Node = None, *, live: bool) -> str:
     return str(h.html(lang="en")[head, body])
 
 
-def _header(scene: PageData, phase: str) -> h.Element:
+def _in_words(phase: str) -> str:
+    return shown(phase.replace("_", " "))
+
+
+def header(scene: PageData) -> h.Element:
     count, straggler = len(scene.agents), straggler_of(scene.agents)
     what = f"{shown(scene.algorithm)} on {count:,} agent{'s' * (count != 1)}"
     return h.header[
         h.h1["peeropt"],
         h.p[what, ", simulated" * scene.simulated],
-        h.p(f"#status.{_TONES.get(scene.phase, 'wary')}")[phase],
+        h.p(f"#status.{_TONES.get(scene.phase, 'wary')}")[_in_words(scene.phase)],
         h.p(".message")[shown(scene.message, 2000)] if scene.message else None,
         h.p(".message")[shown(str(straggler))] if straggler else None,
         [h.p(".message")[f"Warning: {shown(warning, 2000)}"] for warning in scene.warnings],

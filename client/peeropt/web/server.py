@@ -14,7 +14,9 @@ from typing import Any
 
 from peeropt.web.document import document, policy
 from peeropt.web.page_data import scene_of_view
+from peeropt.web.queue_page import queue_document
 from peeropt_core.errors import InputError
+from peeropt_core.queue_records import QueueView
 from peeropt_core.run_records import View
 from peeropt_proto.address import Address
 
@@ -28,7 +30,7 @@ WATCHING_SECONDS = 3.0  # a browser asks twice a second, or once from a hidden t
 
 
 @contextlib.contextmanager
-def serve_page(address: str, view: Callable[[], View]) -> Iterator[str]:
+def serve_page(address: str, view: Callable[[], View | QueueView]) -> Iterator[str]:
     """Give the page's URL. Leaving waits, 3 s at most, until open tabs have the final state."""
     wanted, board = Address.parse(address), _Board(view)
     try:
@@ -46,14 +48,20 @@ def serve_page(address: str, view: Callable[[], View]) -> Iterator[str]:
         yield f"http://{Address(host, server.socket.getsockname()[1])}/"
 
 
+def _drawn(view: View | QueueView) -> str:
+    if isinstance(view, QueueView):
+        return queue_document(view)
+    return document(scene_of_view(view), live=True)
+
+
 class _Board:
     """The page as last drawn. However many ask, drawing takes a tenth of a core at most."""
 
-    def __init__(self, view: Callable[[], View]) -> None:
+    def __init__(self, view: Callable[[], View | QueueView]) -> None:
         self._view = view
         self._drawing = threading.Lock()
         self._page, self._stale_at = b"", 0.0
-        self._final: View | None = None
+        self._final: View | QueueView | None = None
         self._is_last = False
         self._watching = threading.Condition()
         self._tabs: dict[str, float] = {}  # those that will ask again, and when each last did
@@ -64,8 +72,7 @@ class _Board:
             final = self._final
             if not self._is_last and (final is not None or time.monotonic() >= self._stale_at):
                 began = time.thread_time()
-                scene = scene_of_view(self._view() if final is None else final)
-                self._page = document(scene, live=True).encode()
+                self._page = _drawn(self._view() if final is None else final).encode()
                 self._is_last = final is not None
                 rest = max(_FRESH_SECONDS, _REST * (time.thread_time() - began))
                 self._stale_at = time.monotonic() + rest

@@ -22,59 +22,62 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from peeropt_proto.v1 import queue_pb2 as peeropt__proto_dot_v1_dot_queue__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"peeropt_proto/v1/coordinator.proto\x12\npeeropt.v1\"\xba\x03\n\tFromAgent\x12\"\n\x05hello\x18\x01 \x01(\x0b\x32\x11.peeropt.v1.HelloH\x00\x12\"\n\x05ready\x18\x02 \x01(\x0b\x32\x11.peeropt.v1.ReadyH\x00\x12*\n\tinventory\x18\x03 \x01(\x0b\x32\x15.peeropt.v1.InventoryH\x00\x12%\n\x04link\x18\x04 \x01(\x0b\x32\x15.peeropt.v1.LinkStateH\x00\x12$\n\x06report\x18\x05 \x01(\x0b\x32\x12.peeropt.v1.ReportH\x00\x12\x15\n\x0bmodel_chunk\x18\x06 \x01(\x0cH\x00\x12(\n\x08\x66inished\x18\x07 \x01(\x0b\x32\x14.peeropt.v1.FinishedH\x00\x12$\n\x06\x66\x61iled\x18\x08 \x01(\x0b\x32\x12.peeropt.v1.FailedH\x00\x12\"\n\x05leave\x18\t \x01(\x0b\x32\x11.peeropt.v1.LeaveH\x00\x12\x11\n\x07warning\x18\n \x01(\tH\x00\x12+\n\ntime_spent\x18\x0b \x01(\x0b\x32\x15.peeropt.v1.TimeSpentH\x00\x12\x19\n\x11model_chunk_index\x18\x14 \x01(\rB\x06\n\x04kind\"\x90\x02\n\x0f\x46romCoordinator\x12&\n\x07welcome\x18\x01 \x01(\x0b\x32\x13.peeropt.v1.WelcomeH\x00\x12&\n\x07refusal\x18\x02 \x01(\x0b\x32\x13.peeropt.v1.RefusalH\x00\x12$\n\x06muster\x18\x03 \x01(\x0b\x32\x12.peeropt.v1.MusterH\x00\x12\"\n\x05\x65poch\x18\x04 \x01(\x0b\x32\x11.peeropt.v1.EpochH\x00\x12 \n\x04stop\x18\x05 \x01(\x0b\x32\x10.peeropt.v1.StopH\x00\x12\x1e\n\x03\x65nd\x18\x06 \x01(\x0b\x32\x0f.peeropt.v1.EndH\x00\x12\x19\n\x11model_chunks_held\x18\x14 \x01(\rB\x06\n\x04kind\"q\n\x05Hello\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\r\n\x05token\x18\x03 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x04 \x01(\t\x12\r\n\x05shard\x18\x05 \x01(\t\x12\x0b\n\x03run\x18\x06 \x01(\x06\x12\r\n\x05\x65poch\x18\x07 \x01(\r\"y\n\x07Welcome\x12\x0b\n\x03run\x18\x01 \x01(\x06\x12\x0c\n\x04rank\x18\x02 \x01(\r\x12\x0e\n\x06\x61gents\x18\x03 \x01(\r\x12\x10\n\x08job_json\x18\x04 \x01(\x0c\x12\x0e\n\x06job_id\x18\x05 \x01(\r\x12\x0f\n\x07\x61nalyst\x18\x06 \x01(\t\x12\x10\n\x08shadowed\x18\x07 \x03(\t\"*\n\x07Refusal\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x0f\n\x07passing\x18\x02 \x01(\x08\"@\n\x05Ready\x12\x14\n\x0csummary_json\x18\x01 \x01(\x0c\x12\x0c\n\x04rank\x18\x02 \x01(\r\x12\x13\n\x0bwants_masks\x18\x03 \x01(\x08\"\x08\n\x06Muster\".\n\x0c\x43heckpointId\x12\x0b\n\x03\x65ra\x18\x01 \x01(\r\x12\x11\n\titeration\x18\x02 \x01(\x04\"*\n\x07Traffic\x12\x10\n\x08messages\x18\x01 \x01(\x04\x12\r\n\x05\x62ytes\x18\x02 \x01(\x04\"a\n\tInventory\x12-\n\x0b\x63heckpoints\x18\x01 \x03(\x0b\x32\x18.peeropt.v1.CheckpointId\x12%\n\x08overhead\x18\x02 \x01(\x0b\x32\x13.peeropt.v1.Traffic\"8\n\tNeighbour\x12\x0c\n\x04rank\x18\x01 \x01(\r\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\"\xe9\x01\n\x05\x45poch\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x0b\n\x03\x65ra\x18\x02 \x01(\r\x12\x11\n\titeration\x18\x03 \x01(\x04\x12,\n\ncheckpoint\x18\x04 \x01(\x0b\x32\x18.peeropt.v1.CheckpointId\x12\x12\n\nplace_json\x18\x05 \x01(\x0c\x12\x13\n\x0bschema_json\x18\x06 \x01(\x0c\x12)\n\nneighbours\x18\x07 \x03(\x0b\x32\x15.peeropt.v1.Neighbour\x12\x0f\n\x07seconds\x18\x08 \x01(\x01\x12\x0e\n\x06masked\x18\t \x01(\x08\x12\r\n\x05relay\x18\n \x01(\x08\"Z\n\tLinkState\x12\r\n\x05\x65poch\x18\x01 \x01(\r\x12\x11\n\tneighbour\x18\x02 \x01(\r\x12\n\n\x02up\x18\x03 \x01(\x08\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x0f\n\x07relayed\x18\x05 \x01(\x08\".\n\x06Report\x12\r\n\x05\x65poch\x18\x01 \x01(\r\x12\x15\n\rprogress_json\x18\x02 \x01(\x0c\">\n\tTimeSpent\x12\r\n\x05\x65poch\x18\x01 \x01(\r\x12\x11\n\tcomputing\x18\x02 \x01(\x01\x12\x0f\n\x07waiting\x18\x03 \x01(\x01\"h\n\x08\x46inished\x12\r\n\x05\x65poch\x18\x01 \x01(\r\x12\x13\n\x0b\x65nding_json\x18\x02 \x01(\x0c\x12\x11\n\tcost_json\x18\x03 \x01(\x0c\x12%\n\x08overhead\x18\x04 \x01(\x0b\x32\x13.peeropt.v1.Traffic\"=\n\x06\x46\x61iled\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x11\n\tbad_input\x18\x02 \x01(\x08\x12\x10\n\x08\x64\x65\x63lined\x18\x03 \x01(\x08\"\x17\n\x05Leave\x12\x0e\n\x06reason\x18\x01 \x01(\t\"\x06\n\x04Stop\"\x1a\n\x03\x45nd\x12\x13\n\x0b\x65nding_json\x18\x01 \x01(\x0c\"\x1e\n\x0bStatusQuery\x12\x0f\n\x07version\x18\x01 \x01(\r\"2\n\x0cStatusAnswer\x12\x0f\n\x07refusal\x18\x01 \x01(\t\x12\x11\n\tview_json\x18\x02 \x01(\x0c\x32\x90\x01\n\x0b\x43oordinator\x12@\n\x06\x41ttend\x12\x15.peeropt.v1.FromAgent\x1a\x1b.peeropt.v1.FromCoordinator(\x01\x30\x01\x12?\n\x06Status\x12\x17.peeropt.v1.StatusQuery\x1a\x18.peeropt.v1.StatusAnswer(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"peeropt_proto/v1/coordinator.proto\x12\npeeropt.v1\x1a\x1cpeeropt_proto/v1/queue.proto\"\xba\x03\n\tFromAgent\x12\"\n\x05hello\x18\x01 \x01(\x0b\x32\x11.peeropt.v1.HelloH\x00\x12\"\n\x05ready\x18\x02 \x01(\x0b\x32\x11.peeropt.v1.ReadyH\x00\x12*\n\tinventory\x18\x03 \x01(\x0b\x32\x15.peeropt.v1.InventoryH\x00\x12%\n\x04link\x18\x04 \x01(\x0b\x32\x15.peeropt.v1.LinkStateH\x00\x12$\n\x06report\x18\x05 \x01(\x0b\x32\x12.peeropt.v1.ReportH\x00\x12\x15\n\x0bmodel_chunk\x18\x06 \x01(\x0cH\x00\x12(\n\x08\x66inished\x18\x07 \x01(\x0b\x32\x14.peeropt.v1.FinishedH\x00\x12$\n\x06\x66\x61iled\x18\x08 \x01(\x0b\x32\x12.peeropt.v1.FailedH\x00\x12\"\n\x05leave\x18\t \x01(\x0b\x32\x11.peeropt.v1.LeaveH\x00\x12\x11\n\x07warning\x18\n \x01(\tH\x00\x12+\n\ntime_spent\x18\x0b \x01(\x0b\x32\x15.peeropt.v1.TimeSpentH\x00\x12\x19\n\x11model_chunk_index\x18\x14 \x01(\rB\x06\n\x04kind\"\xbe\x02\n\x0f\x46romCoordinator\x12&\n\x07welcome\x18\x01 \x01(\x0b\x32\x13.peeropt.v1.WelcomeH\x00\x12&\n\x07refusal\x18\x02 \x01(\x0b\x32\x13.peeropt.v1.RefusalH\x00\x12$\n\x06muster\x18\x03 \x01(\x0b\x32\x12.peeropt.v1.MusterH\x00\x12\"\n\x05\x65poch\x18\x04 \x01(\x0b\x32\x11.peeropt.v1.EpochH\x00\x12 \n\x04stop\x18\x05 \x01(\x0b\x32\x10.peeropt.v1.StopH\x00\x12\x1e\n\x03\x65nd\x18\x06 \x01(\x0b\x32\x0f.peeropt.v1.EndH\x00\x12,\n\nassignment\x18\x07 \x01(\x0b\x32\x16.peeropt.v1.AssignmentH\x00\x12\x19\n\x11model_chunks_held\x18\x14 \x01(\rB\x06\n\x04kind\"\x81\x01\n\x05Hello\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\r\n\x05token\x18\x03 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x04 \x01(\t\x12\r\n\x05shard\x18\x05 \x01(\t\x12\x0b\n\x03run\x18\x06 \x01(\x06\x12\r\n\x05\x65poch\x18\x07 \x01(\r\x12\x0e\n\x06job_id\x18\x08 \x01(\r\"+\n\nAssignment\x12\r\n\x05queue\x18\x01 \x01(\r\x12\x0e\n\x06job_id\x18\x02 \x01(\r\"y\n\x07Welcome\x12\x0b\n\x03run\x18\x01 \x01(\x06\x12\x0c\n\x04rank\x18\x02 \x01(\r\x12\x0e\n\x06\x61gents\x18\x03 \x01(\r\x12\x10\n\x08job_json\x18\x04 \x01(\x0c\x12\x0e\n\x06job_id\x18\x05 \x01(\r\x12\x0f\n\x07\x61nalyst\x18\x06 \x01(\t\x12\x10\n\x08shadowed\x18\x07 \x03(\t\"*\n\x07Refusal\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x0f\n\x07passing\x18\x02 \x01(\x08\"@\n\x05Ready\x12\x14\n\x0csummary_json\x18\x01 \x01(\x0c\x12\x0c\n\x04rank\x18\x02 \x01(\r\x12\x13\n\x0bwants_masks\x18\x03 \x01(\x08\"\x08\n\x06Muster\".\n\x0c\x43heckpointId\x12\x0b\n\x03\x65ra\x18\x01 \x01(\r\x12\x11\n\titeration\x18\x02 \x01(\x04\"*\n\x07Traffic\x12\x10\n\x08messages\x18\x01 \x01(\x04\x12\r\n\x05\x62ytes\x18\x02 \x01(\x04\"a\n\tInventory\x12-\n\x0b\x63heckpoints\x18\x01 \x03(\x0b\x32\x18.peeropt.v1.CheckpointId\x12%\n\x08overhead\x18\x02 \x01(\x0b\x32\x13.peeropt.v1.Traffic\"8\n\tNeighbour\x12\x0c\n\x04rank\x18\x01 \x01(\r\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\"\xe9\x01\n\x05\x45poch\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x0b\n\x03\x65ra\x18\x02 \x01(\r\x12\x11\n\titeration\x18\x03 \x01(\x04\x12,\n\ncheckpoint\x18\x04 \x01(\x0b\x32\x18.peeropt.v1.CheckpointId\x12\x12\n\nplace_json\x18\x05 \x01(\x0c\x12\x13\n\x0bschema_json\x18\x06 \x01(\x0c\x12)\n\nneighbours\x18\x07 \x03(\x0b\x32\x15.peeropt.v1.Neighbour\x12\x0f\n\x07seconds\x18\x08 \x01(\x01\x12\x0e\n\x06masked\x18\t \x01(\x08\x12\r\n\x05relay\x18\n \x01(\x08\"Z\n\tLinkState\x12\r\n\x05\x65poch\x18\x01 \x01(\r\x12\x11\n\tneighbour\x18\x02 \x01(\r\x12\n\n\x02up\x18\x03 \x01(\x08\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x0f\n\x07relayed\x18\x05 \x01(\x08\".\n\x06Report\x12\r\n\x05\x65poch\x18\x01 \x01(\r\x12\x15\n\rprogress_json\x18\x02 \x01(\x0c\">\n\tTimeSpent\x12\r\n\x05\x65poch\x18\x01 \x01(\r\x12\x11\n\tcomputing\x18\x02 \x01(\x01\x12\x0f\n\x07waiting\x18\x03 \x01(\x01\"h\n\x08\x46inished\x12\r\n\x05\x65poch\x18\x01 \x01(\r\x12\x13\n\x0b\x65nding_json\x18\x02 \x01(\x0c\x12\x11\n\tcost_json\x18\x03 \x01(\x0c\x12%\n\x08overhead\x18\x04 \x01(\x0b\x32\x13.peeropt.v1.Traffic\"=\n\x06\x46\x61iled\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x11\n\tbad_input\x18\x02 \x01(\x08\x12\x10\n\x08\x64\x65\x63lined\x18\x03 \x01(\x08\"\x17\n\x05Leave\x12\x0e\n\x06reason\x18\x01 \x01(\t\"\x06\n\x04Stop\"\x1a\n\x03\x45nd\x12\x13\n\x0b\x65nding_json\x18\x01 \x01(\x0c\"\x1e\n\x0bStatusQuery\x12\x0f\n\x07version\x18\x01 \x01(\r\"Z\n\x0cStatusAnswer\x12\x0f\n\x07refusal\x18\x01 \x01(\t\x12\x11\n\tview_json\x18\x02 \x01(\x0c\x12&\n\x05queue\x18\x03 \x01(\x0b\x32\x17.peeropt.v1.QueueStatus2\x91\x02\n\x0b\x43oordinator\x12@\n\x06\x41ttend\x12\x15.peeropt.v1.FromAgent\x1a\x1b.peeropt.v1.FromCoordinator(\x01\x30\x01\x12?\n\x06Status\x12\x17.peeropt.v1.StatusQuery\x1a\x18.peeropt.v1.StatusAnswer(\x01\x30\x01\x12\x41\n\x07Standby\x12\x15.peeropt.v1.FromAgent\x1a\x1b.peeropt.v1.FromCoordinator(\x01\x30\x01\x12<\n\x06Submit\x12\x17.peeropt.v1.FromAnalyst\x1a\x15.peeropt.v1.ToAnalyst(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'peeropt_proto.v1.coordinator_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_FROMAGENT']._serialized_start=51
-  _globals['_FROMAGENT']._serialized_end=493
-  _globals['_FROMCOORDINATOR']._serialized_start=496
-  _globals['_FROMCOORDINATOR']._serialized_end=768
-  _globals['_HELLO']._serialized_start=770
-  _globals['_HELLO']._serialized_end=883
-  _globals['_WELCOME']._serialized_start=885
-  _globals['_WELCOME']._serialized_end=1006
-  _globals['_REFUSAL']._serialized_start=1008
-  _globals['_REFUSAL']._serialized_end=1050
-  _globals['_READY']._serialized_start=1052
-  _globals['_READY']._serialized_end=1116
-  _globals['_MUSTER']._serialized_start=1118
-  _globals['_MUSTER']._serialized_end=1126
-  _globals['_CHECKPOINTID']._serialized_start=1128
-  _globals['_CHECKPOINTID']._serialized_end=1174
-  _globals['_TRAFFIC']._serialized_start=1176
-  _globals['_TRAFFIC']._serialized_end=1218
-  _globals['_INVENTORY']._serialized_start=1220
-  _globals['_INVENTORY']._serialized_end=1317
-  _globals['_NEIGHBOUR']._serialized_start=1319
-  _globals['_NEIGHBOUR']._serialized_end=1375
-  _globals['_EPOCH']._serialized_start=1378
-  _globals['_EPOCH']._serialized_end=1611
-  _globals['_LINKSTATE']._serialized_start=1613
-  _globals['_LINKSTATE']._serialized_end=1703
-  _globals['_REPORT']._serialized_start=1705
-  _globals['_REPORT']._serialized_end=1751
-  _globals['_TIMESPENT']._serialized_start=1753
-  _globals['_TIMESPENT']._serialized_end=1815
-  _globals['_FINISHED']._serialized_start=1817
-  _globals['_FINISHED']._serialized_end=1921
-  _globals['_FAILED']._serialized_start=1923
-  _globals['_FAILED']._serialized_end=1984
-  _globals['_LEAVE']._serialized_start=1986
-  _globals['_LEAVE']._serialized_end=2009
-  _globals['_STOP']._serialized_start=2011
-  _globals['_STOP']._serialized_end=2017
-  _globals['_END']._serialized_start=2019
-  _globals['_END']._serialized_end=2045
-  _globals['_STATUSQUERY']._serialized_start=2047
-  _globals['_STATUSQUERY']._serialized_end=2077
-  _globals['_STATUSANSWER']._serialized_start=2079
-  _globals['_STATUSANSWER']._serialized_end=2129
-  _globals['_COORDINATOR']._serialized_start=2132
-  _globals['_COORDINATOR']._serialized_end=2276
+  _globals['_FROMAGENT']._serialized_start=81
+  _globals['_FROMAGENT']._serialized_end=523
+  _globals['_FROMCOORDINATOR']._serialized_start=526
+  _globals['_FROMCOORDINATOR']._serialized_end=844
+  _globals['_HELLO']._serialized_start=847
+  _globals['_HELLO']._serialized_end=976
+  _globals['_ASSIGNMENT']._serialized_start=978
+  _globals['_ASSIGNMENT']._serialized_end=1021
+  _globals['_WELCOME']._serialized_start=1023
+  _globals['_WELCOME']._serialized_end=1144
+  _globals['_REFUSAL']._serialized_start=1146
+  _globals['_REFUSAL']._serialized_end=1188
+  _globals['_READY']._serialized_start=1190
+  _globals['_READY']._serialized_end=1254
+  _globals['_MUSTER']._serialized_start=1256
+  _globals['_MUSTER']._serialized_end=1264
+  _globals['_CHECKPOINTID']._serialized_start=1266
+  _globals['_CHECKPOINTID']._serialized_end=1312
+  _globals['_TRAFFIC']._serialized_start=1314
+  _globals['_TRAFFIC']._serialized_end=1356
+  _globals['_INVENTORY']._serialized_start=1358
+  _globals['_INVENTORY']._serialized_end=1455
+  _globals['_NEIGHBOUR']._serialized_start=1457
+  _globals['_NEIGHBOUR']._serialized_end=1513
+  _globals['_EPOCH']._serialized_start=1516
+  _globals['_EPOCH']._serialized_end=1749
+  _globals['_LINKSTATE']._serialized_start=1751
+  _globals['_LINKSTATE']._serialized_end=1841
+  _globals['_REPORT']._serialized_start=1843
+  _globals['_REPORT']._serialized_end=1889
+  _globals['_TIMESPENT']._serialized_start=1891
+  _globals['_TIMESPENT']._serialized_end=1953
+  _globals['_FINISHED']._serialized_start=1955
+  _globals['_FINISHED']._serialized_end=2059
+  _globals['_FAILED']._serialized_start=2061
+  _globals['_FAILED']._serialized_end=2122
+  _globals['_LEAVE']._serialized_start=2124
+  _globals['_LEAVE']._serialized_end=2147
+  _globals['_STOP']._serialized_start=2149
+  _globals['_STOP']._serialized_end=2155
+  _globals['_END']._serialized_start=2157
+  _globals['_END']._serialized_end=2183
+  _globals['_STATUSQUERY']._serialized_start=2185
+  _globals['_STATUSQUERY']._serialized_end=2215
+  _globals['_STATUSANSWER']._serialized_start=2217
+  _globals['_STATUSANSWER']._serialized_end=2307
+  _globals['_COORDINATOR']._serialized_start=2310
+  _globals['_COORDINATOR']._serialized_end=2583
 # @@protoc_insertion_point(module_scope)

@@ -1,3 +1,4 @@
+from peeropt_proto.v1 import queue_pb2 as _queue_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -34,13 +35,14 @@ class FromAgent(_message.Message):
     def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., ready: _Optional[_Union[Ready, _Mapping]] = ..., inventory: _Optional[_Union[Inventory, _Mapping]] = ..., link: _Optional[_Union[LinkState, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., model_chunk: _Optional[bytes] = ..., finished: _Optional[_Union[Finished, _Mapping]] = ..., failed: _Optional[_Union[Failed, _Mapping]] = ..., leave: _Optional[_Union[Leave, _Mapping]] = ..., warning: _Optional[str] = ..., time_spent: _Optional[_Union[TimeSpent, _Mapping]] = ..., model_chunk_index: _Optional[int] = ...) -> None: ...
 
 class FromCoordinator(_message.Message):
-    __slots__ = ("welcome", "refusal", "muster", "epoch", "stop", "end", "model_chunks_held")
+    __slots__ = ("welcome", "refusal", "muster", "epoch", "stop", "end", "assignment", "model_chunks_held")
     WELCOME_FIELD_NUMBER: _ClassVar[int]
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
     MUSTER_FIELD_NUMBER: _ClassVar[int]
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     STOP_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
+    ASSIGNMENT_FIELD_NUMBER: _ClassVar[int]
     MODEL_CHUNKS_HELD_FIELD_NUMBER: _ClassVar[int]
     welcome: Welcome
     refusal: Refusal
@@ -48,11 +50,12 @@ class FromCoordinator(_message.Message):
     epoch: Epoch
     stop: Stop
     end: End
+    assignment: Assignment
     model_chunks_held: int
-    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ..., muster: _Optional[_Union[Muster, _Mapping]] = ..., epoch: _Optional[_Union[Epoch, _Mapping]] = ..., stop: _Optional[_Union[Stop, _Mapping]] = ..., end: _Optional[_Union[End, _Mapping]] = ..., model_chunks_held: _Optional[int] = ...) -> None: ...
+    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ..., muster: _Optional[_Union[Muster, _Mapping]] = ..., epoch: _Optional[_Union[Epoch, _Mapping]] = ..., stop: _Optional[_Union[Stop, _Mapping]] = ..., end: _Optional[_Union[End, _Mapping]] = ..., assignment: _Optional[_Union[Assignment, _Mapping]] = ..., model_chunks_held: _Optional[int] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("version", "name", "token", "address", "shard", "run", "epoch")
+    __slots__ = ("version", "name", "token", "address", "shard", "run", "epoch", "job_id")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
@@ -60,6 +63,7 @@ class Hello(_message.Message):
     SHARD_FIELD_NUMBER: _ClassVar[int]
     RUN_FIELD_NUMBER: _ClassVar[int]
     EPOCH_FIELD_NUMBER: _ClassVar[int]
+    JOB_ID_FIELD_NUMBER: _ClassVar[int]
     version: int
     name: str
     token: str
@@ -67,7 +71,16 @@ class Hello(_message.Message):
     shard: str
     run: int
     epoch: int
-    def __init__(self, version: _Optional[int] = ..., name: _Optional[str] = ..., token: _Optional[str] = ..., address: _Optional[str] = ..., shard: _Optional[str] = ..., run: _Optional[int] = ..., epoch: _Optional[int] = ...) -> None: ...
+    job_id: int
+    def __init__(self, version: _Optional[int] = ..., name: _Optional[str] = ..., token: _Optional[str] = ..., address: _Optional[str] = ..., shard: _Optional[str] = ..., run: _Optional[int] = ..., epoch: _Optional[int] = ..., job_id: _Optional[int] = ...) -> None: ...
+
+class Assignment(_message.Message):
+    __slots__ = ("queue", "job_id")
+    QUEUE_FIELD_NUMBER: _ClassVar[int]
+    JOB_ID_FIELD_NUMBER: _ClassVar[int]
+    queue: int
+    job_id: int
+    def __init__(self, queue: _Optional[int] = ..., job_id: _Optional[int] = ...) -> None: ...
 
 class Welcome(_message.Message):
     __slots__ = ("run", "rank", "agents", "job_json", "job_id", "analyst", "shadowed")
@@ -244,9 +257,11 @@ class StatusQuery(_message.Message):
     def __init__(self, version: _Optional[int] = ...) -> None: ...
 
 class StatusAnswer(_message.Message):
-    __slots__ = ("refusal", "view_json")
+    __slots__ = ("refusal", "view_json", "queue")
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
     VIEW_JSON_FIELD_NUMBER: _ClassVar[int]
+    QUEUE_FIELD_NUMBER: _ClassVar[int]
     refusal: str
     view_json: bytes
-    def __init__(self, refusal: _Optional[str] = ..., view_json: _Optional[bytes] = ...) -> None: ...
+    queue: _queue_pb2.QueueStatus
+    def __init__(self, refusal: _Optional[str] = ..., view_json: _Optional[bytes] = ..., queue: _Optional[_Union[_queue_pb2.QueueStatus, _Mapping]] = ...) -> None: ...

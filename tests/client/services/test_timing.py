@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from peeropt.runs import folder
 from peeropt.runs.result import result_of
 from peeropt.services import metric_values
-from peeropt.services.status import describe
+from peeropt.services.status import status_lines
 from peeropt.web.document import document
 from peeropt.web.page_data import scene_of_view
 from peeropt_core.run_records import AgentView, View
@@ -36,7 +36,7 @@ def test_the_status_the_page_and_the_metrics_name_the_straggler():
         for rank, (name, own) in enumerate(seconds.items())
     ]
     view = View("running", "newton", 1, 6.0, agents, [], [], [])
-    assert any(line.startswith("<Oslo> is holding the others up") for line in describe(view))
+    assert any(line.startswith("<Oslo> is holding the others up") for line in status_lines(view))
     assert "&lt;Oslo&gt; is holding the others up" in document(scene_of_view(view), live=True)
     metrics = {metric.name: metric.values for metric in metric_values.of_coordinator(view)}
     assert metrics["run_straggler"] == {"Lima": 0, "<Oslo>": 1, "Pune": 0}

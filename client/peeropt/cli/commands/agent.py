@@ -11,6 +11,7 @@ from peeropt.cli import service_options, shared_options
 
 @click.command("agent")
 @service_options.coordinator
+@click.option("--serve", is_flag=True, help="Stay up, and work on one job after another.")
 @click.option("--data", required=True, type=click.Path(path_type=Path), help="This agent's shard.")
 @click.option(
     "--name", help="Unique in the run. Default: the certificate's, or from the host and the file."
@@ -49,7 +50,7 @@ from peeropt.cli import service_options, shared_options
 @service_options.log_format
 @shared_options.plugins
 def command(**given: Any) -> None:
-    """Hold one shard and work on the coordinator's job."""
+    """Hold one shard and work on the coordinator's job, or with --serve on its jobs."""
     from peeropt.services.agent import AgentFlags, serve_agent
 
     serve_agent(AgentFlags(**given))

@@ -1,5 +1,6 @@
 """`peeropt coordinator`: the bootstrap service."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -8,7 +9,10 @@ from peeropt.cli import service_options, shared_options
 
 
 @click.command("coordinator")
-@service_options.job
+@click.argument("job", metavar="[JOB.toml]", required=False, type=click.Path(path_type=Path))
+@click.option(
+    "--serve", is_flag=True, help="Stay up, queue submitted jobs, and keep their folders in --out."
+)
 @click.option("--listen", default="127.0.0.1:7700", metavar="HOST:PORT", help="For the agents.")
 @click.option(
     "--relay", is_flag=True, help="Carry the links of neighbours that cannot dial each other."
@@ -31,7 +35,7 @@ from peeropt.cli import service_options, shared_options
 @service_options.log_format
 @shared_options.plugins
 def command(**given: Any) -> None:
-    """Hand a job to the agents that register, and write the run folder."""
+    """Hand a job to the agents that register, and write the run folder; or serve a queue."""
     from peeropt.services.coordinator import CoordinatorFlags, serve_coordinator
 
     serve_coordinator(CoordinatorFlags(**given))

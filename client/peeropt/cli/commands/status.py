@@ -17,16 +17,16 @@ from peeropt_core.formatting import printable
 def command(
     coordinator: str, certs: Path | None, insecure: bool, proxy: str | None, as_json: bool
 ) -> None:
-    """Say who has joined, who is missing and which links are down or relayed."""
+    """Say who is there or missing, which links are down or relayed, and what is queued."""
     import asyncio
 
     import msgspec
 
-    from peeropt.services.status import ask, describe
+    from peeropt.services.status import ask, status_lines
     from peeropt.services.trust import trust_of
     from peeropt_proto.http_proxy import HttpProxy
 
     view = asyncio.run(
         ask(coordinator, trust_of(certs, insecure), HttpProxy.parse(proxy) if proxy else None)
     )
-    click.echo(msgspec.json.encode(view) if as_json else printable("\n".join(describe(view))))
+    click.echo(msgspec.json.encode(view) if as_json else printable("\n".join(status_lines(view))))

@@ -2,6 +2,7 @@
 
 import errno
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -45,40 +46,56 @@ class Disk:
 class MemoryFolder:
     """One process's way to a disk. Once the process is dead, nothing that it does gets there."""
 
-    def __init__(self, disk: Disk, host: Host) -> None:
-        self._disk, self._host = disk, host
+    def __init__(self, disk: Disk, host: Host, prefix: str = "") -> None:
+        self._disk, self._host, self._prefix = disk, host, prefix
 
     def __str__(self) -> str:
-        return "memory"
+        return f"memory/{self._prefix}".rstrip("/")
 
     def names(self) -> list[str]:
-        return sorted(self._disk.files)
+        inside = (path.removeprefix(self._prefix) for path in self._paths(""))
+        return sorted({path.partition("/")[0] for path in inside})
 
     def read(self, name: str) -> bytes:
-        if name not in self._disk.files:
-            raise FileNotFoundError(errno.ENOENT, "No such file")
-        return self._disk.files[name].data
+        return self._file(name).data
 
     def write(self, name: str, data: bytes) -> None:
         self._step()
-        self._disk.files[name] = _File(data[: len(data) // 2] if self._disk.full else data)
+        kept = data[: len(data) // 2] if self._disk.full else data
+        self._disk.files[self._prefix + name] = _File(kept)
         if self._disk.full:
             raise OSError(errno.ENOSPC, "No space left on device")
 
     def flush(self, name: str) -> None:
         self._step()
         if name:
-            self._disk.files[name].flushed = True
+            self._file(name).flushed = True
         else:
             self._disk.durable = dict(self._disk.files)
 
     def rename(self, name: str, new_name: str) -> None:
         self._step()
-        self._disk.files[new_name] = self._disk.files.pop(name)
+        self._disk.files[self._prefix + new_name] = self._disk.files.pop(self._prefix + name)
 
     def remove(self, name: str) -> None:
         self._step()
-        self._disk.files.pop(name, None)
+        self._disk.files.pop(self._prefix + name, None)
+
+    def child(self, name: str) -> "MemoryFolder":
+        return MemoryFolder(self._disk, self._host, f"{self._prefix}{name}/")
+
+    def remove_child(self, name: str) -> None:
+        with suppress(OSError):
+            for path in self._paths(f"{name}/"):
+                self.remove(path.removeprefix(self._prefix))
+
+    def _paths(self, start: str) -> list[str]:
+        return [path for path in self._disk.files if path.startswith(self._prefix + start)]
+
+    def _file(self, name: str) -> _File:
+        if self._prefix + name not in self._disk.files:
+            raise FileNotFoundError(errno.ENOENT, "No such file")
+        return self._disk.files[self._prefix + name]
 
     def _step(self) -> None:
         if self._host.alive and self._disk.fuse is not None:

@@ -1,0 +1,110 @@
+"""Which job runs next, and what the others wait for. It has no sockets.
+
+One job runs at a time: the oldest whose sites are all there. A job's sites are fixed when it is
+accepted, or as soon as enough have come, so a site that is briefly away is waited for and never
+left out.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+
+from msgspec.structs import replace
+
+from peeropt_coordinator.absence_deadlines import Absences
+from peeropt_coordinator.standing.job_queue import Entry, JobQueue, Request
+from peeropt_coordinator.standing.submission import blueprint_for, title_of
+from peeropt_core.formatting import counted, name_some
+from peeropt_core.job.spec import Job, job_tables
+from peeropt_core.queue_records import JobState, JobView
+from peeropt_proto.v1.queue_pb2 import Submission
+
+log = logging.getLogger("peeropt.coordinator")
+
+
+class Scheduler:
+    """What cannot be saved raises RunError, and is not done."""
+
+    def __init__(
+        self, queue: JobQueue, present: Callable[[], Sequence[str]], clock: Callable[[], float]
+    ) -> None:
+        self.queue, self._present, self._clock = queue, present, clock
+        self._blocked: Absences[int] = Absences()  # since when each job has lacked a site
+        self.absent_from_run = ""  # the sites that the running job waits for, in words
+
+    @property
+    def running(self) -> Entry | None:
+        return next((entry for entry in self.queue.entries if entry.job.state == "running"), None)
+
+    def accept(self, job: Job, submission: Submission, analyst: str) -> Entry:
+        for entry in self.queue.entries:
+            if (entry.token, entry.job.analyst) == (submission.token, analyst):
+                return entry
+        self.queue.check_room()
+        network = blueprint_for(job, submission, self._present())
+        view = JobView(0, analyst, title_of(job), "queued", network.names if network.named else ())
+        entry = Entry(view, submission.token, network.agents, job.recovery.join_patience)
+        request = Request(job_tables(job), network)
+        entry = self.queue.add(self._with_sites(entry), request, self._present())
+        log.info(
+            "Job %d is queued: %s%s.", entry.job.id, view.title, analyst and f", for {analyst}"
+        )
+        return entry
+
+    def cancel(self, entry: Entry) -> None:
+        """A running job is only marked: it ends when its run has stopped."""
+        if entry.job.state == "queued":
+            self.end(entry.job.id, "stopped", "It was cancelled before it began.")
+        elif entry.job.state == "running":
+            self.queue.update(replace(entry, cancelled=True))
+
+    def end(
+        self, job_id: int, state: JobState, message: str, *, confidential: bool = False
+    ) -> None:
+        entry = self.queue.find(job_id)
+        assert entry is not None
+        job = replace(entry.job, state=state, message=message)
+        self.queue.update(replace(entry, job=job, confidential=confidential))
+        log.info("Job %d: %s.%s", job_id, state, message and f" {message}")
+
+    def review(self) -> None:
+        """Give up on jobs that have waited too long for a site, and begin one if none runs."""
+        for entry in self._queued():
+            if (placed := self._with_sites(entry)) != entry:
+                self.queue.update(placed)
+        now, blocked = self._clock(), [entry for entry in self._queued() if self._lacks(entry)]
+        self._blocked.update((entry.job.id for entry in blocked), now)
+        for entry in blocked:
+            if entry.job.id in self._blocked.overdue(now - entry.patience):
+                message = f"It waited {entry.patience:g} s for {self._lacks(entry)}."
+                self.end(entry.job.id, "failed", message)
+        ready = [entry for entry in self._queued() if not self._lacks(entry)]
+        if ready and self.running is None:
+            self.queue.update(replace(ready[0], job=replace(ready[0].job, state="running")))
+
+    def view(self, entry: Entry, analyst: str | None) -> JobView:
+        """As that analyst sees it, or with None anybody."""
+        job, running = entry.job, self.running
+        if job.ended:
+            return (
+                replace(job, message="") if entry.confidential and analyst != job.analyst else job
+            )
+        awaited = self.absent_from_run
+        if job.state == "queued":
+            awaited = self._lacks(entry) or (f"job {running.job.id}" if running else "")
+        return replace(job, message=awaited and f"Waiting for {awaited}.")
+
+    def _queued(self) -> list[Entry]:
+        return [entry for entry in self.queue.entries if entry.job.state == "queued"]
+
+    def _with_sites(self, entry: Entry) -> Entry:
+        present = self._present()
+        if entry.job.sites or len(present) < entry.agents:
+            return entry
+        return replace(entry, job=replace(entry.job, sites=tuple(present[: entry.agents])))
+
+    def _lacks(self, entry: Entry) -> str:
+        """The sites that it waits for, in words."""
+        present = set(self._present())
+        if not entry.job.sites:
+            return f"{counted(entry.agents, 'site')}, of which {len(present)} came"
+        return name_some((name for name in entry.job.sites if name not in present), 10)

@@ -1,0 +1,72 @@
+"""Standing services as their users meet them: real processes, started once for all these tests."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+import peeropt
+from tests.support.deployments import invoke
+from tests.support.processes import result_in
+from tests.support.simulation import pooled
+from tests.support.standing_processes import SHARDS, SITES, services, write_site
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("standing")]
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    with services(tmp_path_factory.mktemp("standing")) as running:
+        yield running
+        assert [process.poll() for process in running.processes.values()] == [None] * 4
+
+
+def least_squares(shards, columns=slice(None)):
+    X, y = pooled(list(shards))
+    return np.linalg.lstsq(np.column_stack([X[:, columns], np.ones(len(y))]), y)[0][:-1]
+
+
+def test_one_model_after_another_equals_the_pooled_fit(study):
+    points = []
+    whole = study.remote.solve(loss="squared", callback=points.append)
+    part = study.remote.solve(loss="squared", formula="y ~ x0 + x2")
+    assert whole.coef == pytest.approx(least_squares(SHARDS.values()), abs=1e-8)
+    assert part.coef == pytest.approx(least_squares(SHARDS.values(), [0, 2]), abs=1e-8)
+    assert (whole.names, tuple(points)) == (SITES, whole.history)
+
+
+def test_a_changed_file_is_read_anew_and_a_bad_one_ends_only_that_job(study):
+    X, y = SHARDS["Oslo"]
+    path = study.folder / "Oslo.csv"
+    try:
+        path.write_text(path.read_text() + "Ada Lovelace,1,1,1,1,1,1,1\n")
+        with pytest.raises(peeropt.InputError, match="Oslo") as refusal:
+            study.remote.solve(loss="squared")
+        assert "Lovelace" not in str(refusal.value) + study.log("hub")
+        write_site(path, X, -y)
+        changed = {**SHARDS, "Oslo": (X, -y)}.values()
+        assert study.remote.solve(loss="squared").coef == pytest.approx(least_squares(changed))
+    finally:
+        write_site(path, X, y)
+
+
+def test_the_command_submits_lists_cancels_and_fetches(study, tmp_path):
+    job, at = tmp_path / "job.toml", ("--coordinator", study.address)
+    job.write_text('[problem]\nloss = "squared"\n')
+    assert "converged" in invoke("submit", job, *at, "--out", tmp_path / "first")
+    assert (tmp_path / "first/coefficients.csv").exists()
+
+    absent = invoke("submit", job, *at, "--detach", "--set", 'network.names=["Lima"]').strip()
+    present = invoke("submit", job, *at, "--detach").strip()
+    invoke("submit", *at, "--fetch", present, "--out", tmp_path / "second")
+    assert result_in(tmp_path / "second")["objective"] == result_in(tmp_path / "first")["objective"]
+    assert result_in(study.folder / f"jobs/job-{present:0>6}") == result_in(tmp_path / "second")
+    waiting = rf"{absent} +- +squared by newton +queued +Waiting for Lima\."
+    assert re.search(waiting, invoke("submit", *at, "--list"))
+    status = invoke("status", *at)
+    assert re.search(waiting, status) and re.search(r"Lima +away\nOslo +idle", status)
+
+    assert "cancelled before it began" in invoke("submit", *at, "--cancel", absent)
+    assert "has no result" in invoke("submit", *at, "--fetch", absent, status=1)
+    assert json.loads(invoke("status", *at, "--json"))["jobs"][-2]["state"] == "stopped"
