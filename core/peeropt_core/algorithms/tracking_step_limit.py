@@ -40,8 +40,8 @@ def _by_trial(pattern: LinkPattern) -> float:
     # In one trial all agents have the curvature L. In the other, half of them have none.
     curvatures = np.column_stack([np.ones(agents), np.arange(agents) <= (agents - 1) / 2])
     h, steps = np.tile(curvatures, len(_CANDIDATES)), _CANDIDATES.repeat(2)
-    x = np.random.default_rng(0).standard_normal((agents, 1)) * np.ones_like(h)
-    y = h * x
+    x, apart = np.random.default_rng(0).standard_normal((2, agents, 1)) * np.ones_like(h)
+    y = h * x + apart - apart.mean(axis=0)  # as if each agent's own minimum lay elsewhere
     sizes = [np.linalg.norm([x, y], axis=(0, 1))]
     R, C = links.matrices(1)
     with np.errstate(all="ignore"):  # the long steps overflow
