@@ -16,12 +16,15 @@ any_array = st.one_of(
     arrays(np.float64, shapes, elements=finite, fill=st.just(0.0)),
     arrays(np.float64, shapes, elements=finite),
     arrays(np.int64, shapes, fill=st.just(0)),
+    st.integers(1, 17).flatmap(
+        lambda bits: arrays(np.int64, shapes, elements=st.integers(0, 2**bits - 1))
+    ),
 )
 messages = st.lists(any_array, max_size=4).map(tuple)
 
 
-def header(form, rows, stored, kind=0, dimensions=1, columns=1):
-    return struct.pack("<BBBxIII", form, kind, dimensions, rows, columns, stored)
+def header(form, rows, stored, kind=0, dimensions=1, columns=1, width=0):
+    return struct.pack("<BBBBIII", form, kind, dimensions, width, rows, columns, stored)
 
 
 @given(messages)
@@ -65,6 +68,14 @@ def test_the_smallest_form_is_chosen(size, nonzeros, expected):
     assert np.array_equal(decode(data)[0], x)
 
 
+@pytest.mark.parametrize("bits", [1, 3, 4, 16])
+def test_small_whole_numbers_take_only_their_bits(bits):
+    levels = np.random.default_rng(0).integers(2**bits, size=640)
+    data = encode((levels,))
+    assert len(data) == 16 + 640 * bits // 8
+    assert np.array_equal(decode(data)[0], levels)
+
+
 def test_values_are_little_endian_doubles():
     assert encode((np.array([1.0, -2.0]),)) == header(0, 2, 2) + struct.pack("<2d", 1.0, -2.0)
 
@@ -84,6 +95,10 @@ ONE = struct.pack("<d", 1.0)
     [
         (b"short", "truncated"),
         (header(7, 1, 1) + ONE, "unknown form"),
+        (header(3, 8, 8, kind=0, width=1) + ONE, "unknown form"),
+        (header(3, 8, 8, kind=1, width=0), "unknown form"),
+        (header(3, 2, 2, kind=1, width=17) + ONE, "unknown form"),
+        (header(3, 17, 17, kind=1, width=4) + ONE, "does not match"),
         (header(0, 2, 2) + ONE, "does not match"),
         (header(0, 1, 1) + struct.pack("<d", float("nan")), "not finite"),
         (header(1, 9, 1) + ONE + struct.pack("<H6x", 9), "out of range"),

@@ -116,7 +116,7 @@ def _job_files(plan: Plan) -> dict[str, bytes]:
     network, blueprint, files = plan.job.network, plan.blueprint, {}
     if network.graph is not None:
         names = blueprint.names if blueprint.named else None
-        network = replace(network, graph=None, edges=blueprint.edges, names=names)
+        network = replace(network, graph=None, edges=blueprint.arcs or blueprint.edges, names=names)
     if blueprint.matrix is not None:
         source = Path(network.weights)
         network = replace(network, weights="weights" + (_endings(source) or ".txt"))

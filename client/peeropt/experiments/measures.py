@@ -1,7 +1,7 @@
 """What is measured of a run at each of its sync points."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum, auto
 
 import numpy as np
@@ -61,6 +61,7 @@ class Trace:
     ending: Ending
     columns: Mapping[Measure, Vector]
     test: Mapping[str, float]  # the final model's scores
+    varied: Mapping[str, str] = field(default_factory=dict)  # a sweep's key, and this run's value
 
     def curve(self, x: Measure, y: Measure) -> tuple[Vector, Vector]:
         """The sync points at which both were taken."""

@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Literal
 
@@ -17,6 +18,7 @@ Scale = Literal["linear", "log"]
 _ACROSS = 3
 _DASHES = ("-", "--", "-.", ":")
 _FEW_POINTS = 8
+_UNFINISHED = "did not converge"
 
 
 class Panel(Section, frozen=True):
@@ -33,6 +35,18 @@ def can_draw() -> bool:
 
 def draw(title: str, panels: Sequence[Panel], traces: Sequence[Trace]) -> bytes:
     """One figure. A run keeps its colour and dashes from panel to panel."""
+    fillers = [partial(_fill, panel=panel, traces=traces) for panel in panels]
+    return _figure(title, fillers, [trace.label for trace in traces])
+
+
+def draw_sweep(title: str, key: str, measures: Sequence[Measure], traces: Sequence[Trace]) -> bytes:
+    """Where each run ended, against its value of `key`. A cross marks one that did not converge."""
+    labels = list(dict.fromkeys(trace.label for trace in traces))
+    fill = partial(_fill_sweep, key=key, labels=labels, traces=traces)
+    return _figure(title, [partial(fill, measure=m) for m in measures], [*labels, _UNFINISHED])
+
+
+def _figure(title: str, panels: Sequence[Callable[["Axes"], None]], labels: list[str]) -> bytes:
     from matplotlib.figure import Figure
     from PIL import Image
 
@@ -41,11 +55,11 @@ def draw(title: str, panels: Sequence[Panel], traces: Sequence[Trace]) -> bytes:
     figure = Figure(figsize=(max(3.7 * across, 6.5), 3.0 * rows + 1.0), layout="constrained")
     figure.suptitle(title, parse_math=False)
     lines = {}
-    for position, panel in enumerate(panels, start=1):
+    for position, fill in enumerate(panels, start=1):
         axes = figure.add_subplot(rows, across, position)
-        _fill(axes, panel, traces)
+        fill(axes)
         lines.update({str(line.get_label()): line for line in axes.get_lines()})
-    labels = [trace.label for trace in traces if trace.label in lines]
+    labels = [label for label in labels if label in lines]
     legend = figure.legend(
         [lines[label] for label in labels], labels, loc="outside lower center", frameon=False,
         ncols=max(across, 2) + (max(map(len, labels), default=0) < 24),
@@ -75,3 +89,31 @@ def _fill(axes: "Axes", panel: Panel, traces: Sequence[Trace]) -> None:
     if axes.get_lines():  # an empty axis has no logarithm
         axes.set(xscale=panel.x_scale, yscale="log")
         axes.tick_params("x", which="minor", labelbottom=False)  # they would overlap
+
+
+def _fill_sweep(
+    axes: "Axes", measure: Measure, key: str, labels: Sequence[str], traces: Sequence[Trace]
+) -> None:
+    """The values stand evenly spaced, in the order given, since they need not be numbers."""
+    values = list(dict.fromkeys(trace.varied[key] for trace in traces))
+    slanted = sum(map(len, values)) > 30
+    axes.set_xticks(
+        range(len(values)), [value[-24:] for value in values], parse_math=False,
+        rotation=45 * slanted, horizontalalignment="right" if slanted else "center",
+    )  # fmt: skip
+    axes.set(xlabel=key, ylabel=measure.caption)
+    axes.grid(color="0.9")
+    for index, label in enumerate(labels):
+        ends = [
+            (values.index(trace.varied[key]), column[-1], trace.ending.status == "converged")
+            for trace in traces
+            if trace.label == label and len(column := trace.columns[measure]) and column[-1] > 0
+        ]
+        if ends:
+            x, y, _ = zip(*ends, strict=True)
+            dashes = _DASHES[index % len(_DASHES)]
+            axes.plot(x, y, label=label, color=f"C{index}", linestyle=dashes, marker=".")
+            axes.set_yscale("log")
+        for x, y, converged in ends:
+            if not converged:
+                axes.plot(x, y, "kx", label=_UNFINISHED)

@@ -3,7 +3,7 @@
 import csv
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from rich.console import Console
@@ -12,15 +12,19 @@ from rich.text import Text
 
 from peeropt.experiments.claims import Finding
 from peeropt.experiments.measures import Measure, Trace
-from peeropt.experiments.plots import Panel, can_draw, draw
+from peeropt.experiments.plots import can_draw
 from peeropt.experiments.race import Say
 from peeropt_core.atomic_files import write_file
 from peeropt_core.errors import InputError
 from peeropt_core.formatting import csv_number
 
 Row = Mapping[str, str | float]
+Figures = dict[str, Callable[[], bytes]]  # what draws each PNG file, by its stem
 
-_FILES = ("summary.csv", "curves.csv", "claims.csv", "gap.png", "objective.png", "plot.png")
+_FILES = (
+    *("summary.csv", "curves.csv", "claims.csv"),
+    *("gap.png", "objective.png", "sweep.png", "plot.png"),
+)
 _ONLY_IN_FILES = {
     *(Measure.SYNC_MESSAGES, Measure.CONSENSUS_ERROR),
     *(Measure.EXCESS, Measure.REMAINING, Measure.DISTANCE),
@@ -39,15 +43,13 @@ def check_folder(folder: Path, *, overwrite: bool) -> None:
         )
 
 
-def write_results(
-    folder: Path,
-    title: str,
-    traces: Sequence[Trace],
-    figures: Mapping[str, Sequence[Panel]],
-    say: Say,
-) -> None:
+def write_results(folder: Path, traces: Sequence[Trace], figures: Figures, say: Say) -> None:
     curves: list[Row] = [
-        {"run": trace.label, **dict(zip(trace.columns, map(float, values), strict=True))}
+        {
+            "run": trace.label,
+            **trace.varied,
+            **dict(zip(trace.columns, map(float, values), strict=True)),
+        }
         for trace in traces
         for values in zip(*trace.columns.values(), strict=True)
     ]
@@ -56,8 +58,8 @@ def write_results(
     write_file(folder / "summary.csv", _csv([_summary(trace) for trace in traces]))
     write_file(folder / "curves.csv", _csv(curves))
     if can_draw():
-        for name, panels in figures.items():
-            write_file(folder / f"{name}.png", draw(title, panels, traces))
+        for name, draw in figures.items():
+            write_file(folder / f"{name}.png", draw())
     else:
         say("There are no plots without matplotlib. For them: pip install 'peeropt[plots]'")
     say(f"The results are in {folder}")
@@ -82,7 +84,9 @@ def summary_table(traces: Sequence[Trace]) -> str:
     table = Table(box=None, pad_edge=False)
     for key in keys:
         words = any(isinstance(row.get(key), str) for row in rows)
-        table.add_column(key.replace("_", " "), justify="left" if words else "right")
+        table.add_column(
+            Text(key if "." in key else key.replace("_", " ")), justify="left" if words else "right"
+        )
     for row in rows:
         table.add_row(*(Text(_shown(key, row.get(key, ""))) for key in keys))
     # Never squeezed to the terminal's width, which would cut digits off.
@@ -95,6 +99,7 @@ def _summary(trace: Trace) -> Row:
     options = trace.ending.options
     return {
         "run": trace.label,
+        **trace.varied,
         "status": trace.ending.status,
         **{name: options[name] for name in ("step", "beta") if name in options},
         **{key: float(column[-1]) for key, column in trace.columns.items() if len(column)},
@@ -104,7 +109,7 @@ def _summary(trace: Trace) -> Row:
 
 def _keys(rows: Sequence[Row]) -> list[str]:
     keys = dict.fromkeys(key for row in rows for key in row)
-    return sorted(keys, key=lambda key: key not in ("run", "status", "step", "beta"))
+    return sorted(keys, key=lambda key: key in list(Measure) or key.startswith("test_"))
 
 
 def _shown(key: str, value: str | float) -> str:

@@ -1,4 +1,8 @@
-"""Where to draw each agent. The same graph always gives the same picture."""
+"""Where to draw each agent. The same graph always gives the same picture.
+
+networkx's layouts do less well here. Its spring layout folds rings and grids over. Kamada–Kawai
+lets agents with the same neighbours cover each other, and takes several times as long.
+"""
 
 from functools import lru_cache
 from itertools import pairwise

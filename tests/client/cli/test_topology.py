@@ -36,6 +36,23 @@ def test_a_graph_file_is_shown_with_its_names(tmp_path):
     assert "   1  [bold]bonn  0, 2" in lines
 
 
+def test_a_directed_graph_shows_who_sends_to_whom(tmp_path):
+    (tmp_path / "sites").write_text("oslo bonn\nbonn rome\nrome oslo\nrome bonn\n")
+    arguments = (tmp_path / "sites", "--set", "network.directed=true")
+    lines = show(*arguments, "--set", "network.link_failure=0.25").splitlines()
+    assert "links         3, of which 2 point one way" in lines
+    assert "an iteration  25% of links absent" in lines
+    assert lines[-4:] == [
+        "rank  name  sends to  hears from",
+        "   0  oslo  1         2",
+        "   1  bonn  2         0, 2",
+        "   2  rome  0, 1      1",
+    ]
+    found = facts(*arguments)
+    assert (found["directed"], found["edges"]) == (True, [[0, 1], [1, 2], [2, 0], [2, 1]])
+    assert found["weights"] == pytest.approx([1 / 3, 1 / 2, 1 / 2, 1 / 3])
+
+
 def test_a_job_gives_its_network_and_flags_override_it(tmp_path):
     job = tmp_path / "job.toml"
     job.write_text(

@@ -67,6 +67,43 @@ def test_without_matplotlib_it_writes_the_rest_and_says_how_to_get_plots(job, no
     assert written == {"summary.csv", "curves.csv"}
 
 
+def test_a_sweep_runs_each_method_at_each_value(job, no_plots):
+    result = compare("diging:check_every=5,dgd", "--vary", "network.link_failure=0, 0.8")
+    assert result.exit_code == 0, result.output
+    found = rows(job, "summary.csv")
+    assert [(row["run"][:3], row["network.link_failure"]) for row in found] == [
+        (name, value) for value in ("0", "0.8") for name in ("dig", "dgd")
+    ]
+    settings = ["network.link_failure=0.8", "stop.tolerance=2e-2"]
+    job.write_text(JOB.replace('"p2d2"\nstep = 0.05', '"dgd"'))
+    outcome, _ = make_plan(load_job(job, settings)).simulate()
+    assert float(found[3]["objective"]) == outcome.history[-1].objective
+    assert int(found[3]["messages"]) < int(found[1]["messages"])
+    assert {row["network.link_failure"] for row in rows(job, "curves.csv")} == {"0", "0.8"}
+
+
+@pytest.mark.parametrize(
+    ("vary", "column"),
+    [
+        ("algorithm.bits=2,64", "bytes"),
+        ("problem.l2=0.1,1", "objective"),
+        ("network.topology=line,complete", "messages"),
+        ("network.edges=[[0,1],[1,2]],[[0,1],[1,2],[2,0]]", "messages"),
+    ],
+)
+def test_a_sweep_takes_a_key_of_any_section(job, no_plots, vary, column):
+    assert compare("lead:max_iterations=5", "--vary", vary).exit_code == 0
+    first, second = rows(job, "summary.csv")
+    assert float(first[column]) < float(second[column])
+
+
+@pytest.mark.slow
+def test_a_sweep_is_plotted_also_where_runs_fail(job):
+    result = compare("nids,dgd:max_iterations=50", "--vary", "algorithm.step=0.01,0.1,1e9")
+    assert result.exit_code == 0, result.output
+    assert (job.parent / "runs/compare-job/sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_a_search_beats_the_jobs_poor_step(job, no_plots):
     compare("p2d2:check_every=5", "--out", "plain")
     compare("p2d2:check_every=5", "--out", "searched", "--search")
@@ -111,6 +148,11 @@ def test_earlier_results_are_replaced_only_on_request(job, no_plots):
         ([" , "], "Name 1 to 20"),
         (["nids:stepp=1"], "Did you mean 'step'?"),
         (["nids:0.1"], "Write options as in"),
+        (["nids", "--vary", "network.link_failure=0,0.3"], "These would: dgd, push-pull"),
+        (["nids", "--vary", "network.topology=ring,rung"], "Did you mean 'ring'?"),
+        (["nids", "--vary", "problem.l2"], "Give a key and 1 to 50 values"),
+        (["nids", "--vary", "problem.l2=1,1"], "twice"),
+        (["nids", "--vary", "algorithm.name=dgd"], "in --algorithms"),
         (["nids", "--out", "rows.npz/x"], "not a folder"),
         (["nids", "--set", "data.test=none.csv"], "there is no file"),
     ],

@@ -17,6 +17,11 @@ from peeropt_core.formatting import printable
     metavar="A,B,…",
     help="Their names, each with any options: p2d2,dgd:step=0.1:decay=0.5.",
 )
+@click.option(
+    "--vary",
+    metavar="KEY=A,B,…",
+    help="Repeat the race for each value of a job key: network.link_failure=0,0.3,0.6.",
+)
 @click.option("--search", is_flag=True, help="First search for each one's best step or beta.")
 @shared_options.sockets
 @shared_options.out
@@ -26,6 +31,7 @@ from peeropt_core.formatting import printable
 def command(
     path: Path,
     algorithms: str,
+    vary: str | None,
     search: bool,
     sockets: bool,
     out: Path | None,
@@ -34,16 +40,18 @@ def command(
     plugins: tuple[str, ...],
 ) -> None:
     """Race algorithms on one job, and tabulate and plot what each costs."""
-    from peeropt.experiments.comparison import FIGURES, compare, variations
+    from peeropt.experiments.comparison import compare, comparisons, figures
     from peeropt.experiments.race_output import check_folder, summary_table, write_results
+    from peeropt.experiments.sweep import Sweep
     from peeropt.plugins import load_plugins
     from peeropt.runs.folder_claims import default_folder
     from peeropt_core.job.toml_file import load_job
 
     load_plugins(plugins)
-    jobs = variations(load_job(path, settings), algorithms)
+    sweep = None if vary is None else Sweep.parse(vary)
+    races = comparisons(load_job(path, settings), algorithms, sweep)
     out = out or default_folder(f"compare-{path.stem}")
     check_folder(out, overwrite=overwrite)
-    traces = compare(jobs, say, search=search, sockets=sockets, plugins=plugins)
+    traces = compare(races, say, search=search, sockets=sockets, plugins=plugins)
     click.echo(summary_table(traces))
-    write_results(out, printable(path.name), traces, FIGURES, say)
+    write_results(out, traces, figures(printable(path.name), traces, sweep), say)

@@ -31,6 +31,7 @@ def command(
     """Rerun an experiment from the papers, and check its claims."""
     from peeropt.experiments import catalog, race_output
     from peeropt.experiments.claims import judge
+    from peeropt.experiments.plots import draw
     from peeropt.experiments.reproduction import reproduce
     from peeropt.runs.folder_claims import default_folder
 
@@ -51,5 +52,6 @@ def command(
     click.echo(race_output.summary_table(traces) + "\n")
     for finding in findings:
         click.echo(finding)
-    race_output.write_results(out, title, traces, {"plot": experiment.panels}, say)
+    figures: race_output.Figures = {"plot": lambda: draw(title, experiment.panels, traces)}
+    race_output.write_results(out, traces, figures, say)
     race_output.write_findings(out, findings)

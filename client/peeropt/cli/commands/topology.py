@@ -78,11 +78,13 @@ def _blueprint(source: str, settings: list[str]) -> "Blueprint":
 
 
 def _document(plan: "Blueprint", layout: "EpochGraph") -> dict[str, Any]:
-    low, high = ([edge[end] for edge in layout.edges] for end in (0, 1))
+    links = plan.arcs or layout.edges
+    tails, heads = ([link[end] for link in links] for end in (0, 1))
     return {
         "format": 1,
         "agents": plan.agents,
         "links": len(layout.edges),
+        "directed": plan.arcs is not None,
         "diameter": layout.diameter,
         "spectral_gap": layout.spectrum.gap,
         "second_eigenvalue": layout.spectrum.second,
@@ -91,14 +93,12 @@ def _document(plan: "Blueprint", layout: "EpochGraph") -> dict[str, Any]:
         "tree_depth": layout.depth,
         "names": plan.names,
         "degrees": [len(near) for near in layout.neighbours.values()],
-        "edges": layout.edges,
-        "weights": layout.W.toarray()[low, high].tolist(),
+        "edges": links,
+        "weights": layout.W.toarray()[heads, tails].tolist(),
     }
 
 
 def _text(plan: "Blueprint", layout: "EpochGraph") -> str:
-    from peeropt_core.formatting import name_some
-
     degrees, spectrum = [len(near) for near in layout.neighbours.values()], layout.spectrum
     spread = f"{min(degrees)} to {max(degrees)}, mean {sum(degrees) / len(degrees):.2f}"
     facts = {
@@ -111,12 +111,41 @@ def _text(plan: "Blueprint", layout: "EpochGraph") -> str:
         f"smallest {spectrum.smallest:.6g})",
         "tree depth": f"{layout.depth}, from {plan.names[layout.root]}",
     }
+    facts |= _pattern_facts(plan, layout)
     lines = [f"{label:<14}{value}" for label, value in facts.items()]
     if plan.agents <= _MOST_LISTED:
-        width = max(map(len, ("name", *plan.names)))
-        lines += ["", f"rank  {'name':<{width}}  neighbours"]
-        lines += [
-            f"{rank:>4}  {plan.names[rank]:<{width}}  {name_some(map(str, near), 12)}".rstrip()
-            for rank, near in layout.neighbours.items()
-        ]
+        lines += ["", *_agent_lines(plan, layout)]
     return "\n".join(lines)
+
+
+def _pattern_facts(plan: "Blueprint", layout: "EpochGraph") -> dict[str, str]:
+    """What differs where links point one way or change."""
+    from peeropt_core.graphs.repair import one_way_links
+
+    facts = {}
+    if plan.arcs is not None:
+        one_way = len(one_way_links(plan, layout.edges))
+        facts["links"] = f"{len(layout.edges):,}, of which {one_way:,} point one way"
+        facts["weights"] = "equal for all that an agent hears"
+        facts["spectral gap"] = f"{1 - layout.spectrum.second:.4g}"
+    if changes := plan.changes:
+        schedule = f"the {changes.schedule} schedule" if changes.schedule else ""
+        failure = f"{100 * changes.failure:g}% of links absent" if changes.failure else ""
+        facts["an iteration"] = ", ".join(filter(None, [schedule, failure]))
+    return facts
+
+
+def _agent_lines(plan: "Blueprint", layout: "EpochGraph") -> list[str]:
+    from peeropt_core.formatting import name_some
+
+    lists = {"neighbours": list(layout.neighbours.values())}
+    if plan.arcs is not None:
+        lists = {
+            "sends to": [[b for a, b in plan.arcs if a == rank] for rank in layout.members],
+            "hears from": [[a for a, b in plan.arcs if b == rank] for rank in layout.members],
+        }
+    columns = [["rank", *(f"{rank:>4}" for rank in layout.members)], ["name", *plan.names]]
+    for title, by_rank in lists.items():
+        columns.append([title, *(name_some(map(str, near), 12) for near in by_rank)])
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]

@@ -227,3 +227,38 @@ def test_the_centralized_methods_differ_in_their_estimate_of_the_gradient(name, 
         x = x + gamma * (whole.atoms(g) - x)
     assert_ends_at(result, x, atol=1e-9)
     assert result.outcome.cost.row_gradients == count
+
+
+def shared_uniform(t):
+    return np.random.default_rng([0, 0, *b"choice"]).random(1024)[t]
+
+
+def test_bht_has_the_speakers_neighbours_average_descend_and_keep_the_largest():
+    result, whole = run("bht", SMOOTH, step=0.5, sparsity=3), Whole(SHARDS, **SMOOTH)
+    X = whole.zeros()
+    for t in range(1, STEPS + 1):
+        speaker = int(5 * shared_uniform(t))
+        listens = LAPLACIAN[speaker][:, None] < 0
+        means = (X + X[speaker]) / 2
+        V = means - 0.5 * whole.gradients(means)
+        kept = abs(V) >= np.sort(abs(V[:, :-1]), axis=1)[:, [-3]]
+        X = np.where(listens, V * (kept | ~whole.penalised), X)
+    assert_ends_at(result, X)
+    assert (X[:, :-1] != 0).sum(axis=1).max() == 3
+
+
+def test_rw_admm_updates_the_links_of_the_agent_that_the_walk_visits():
+    problem, shards, beta = {"loss": "squared", "l2": 0.1}, make_shards(), 0.3
+    result, whole = run("rw-admm", problem, shards, beta=beta), Whole(shards, **problem)
+    X, Z, i, heard = whole.zeros(), np.zeros((5, 5, whole.size)), 0, 0
+    at_zero, identity = whole.gradients(X), np.eye(whole.size)
+    for t in range(1, STEPS + 1):
+        near = np.flatnonzero(LAPLACIAN[i] < 0)
+        Z[i, near] = (Z[i, near] + 2 * X[near] - Z[near, i]) / 2
+        H = np.array([whole.local_gradient(i, e) - at_zero[i] for e in identity])
+        X[i] = np.linalg.solve(
+            H + 2 * beta * len(near) * identity, 2 * beta * Z[i].sum(axis=0) - at_zero[i]
+        )
+        i, heard = near[int(len(near) * shared_uniform(t))], heard + len(near)
+    assert_ends_at(result, X)
+    assert result.outcome.cost.messages[0] == heard
