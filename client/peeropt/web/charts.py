@@ -81,7 +81,7 @@ def _measure(
     kept = np.abs(values) < _HUGE  # NaN is neither
     known = bool(kept.any())
     if log:  # all agents start from the same point, and that zero is not worth a decade
-        kept &= np.logical_or.accumulate(values > 0)
+        kept &= np.logical_or.accumulate(kept & (values > 0))
     figures: h.Node
     if kept.any():
         y = values[kept]

@@ -99,6 +99,7 @@ def test_a_killed_launcher_leaves_no_process_and_no_scratch_behind(tmp_path):
 
 
 @needs_proc
+@pytest.mark.slow
 def test_a_shared_fork_server_keeps_no_process_of_a_run_and_its_death_is_reported():
     with ForkServer() as fork_server:
         launcher = Launcher(fork_server)
@@ -117,6 +118,7 @@ def test_a_shared_fork_server_keeps_no_process_of_a_run_and_its_death_is_reporte
     assert not fork_server.scratch.exists()
 
 
+@pytest.mark.slow
 def test_the_live_page_shows_faults_and_keeps_its_address_across_a_restart(capsys):
     faults = [{"kind": "kill-coordinator", "at": 30, "seconds": 0}, {**PAUSE, "at": 50}]
     run = LocalRun(plan_of(SHARDS, **ENDLESS, faults=faults), print, page="127.0.0.1:0")
@@ -138,6 +140,7 @@ def test_the_live_page_shows_faults_and_keeps_its_address_across_a_restart(capsy
     assert running.result()[0].ending.status == "stopped"
 
 
+@pytest.mark.slow
 def test_a_fork_server_that_cannot_import_is_reported(tmp_path, monkeypatch, capfd):
     (tmp_path / "uvloop.py").write_text("raise ImportError('a broken installation')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))

@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from peeropt.runs.result import SyncPoint
@@ -102,6 +102,7 @@ def test_a_measure_without_a_curve_says_why():
 
 @pytest.mark.filterwarnings("error")
 @given(st.lists(st.tuples(st.floats(), st.none() | st.floats(), st.floats()), max_size=5))
+@example([(1e300,) * 3, (-1.0,) * 3])
 def test_any_figures_are_drawn_inside_their_charts(figures):
     page = drawn(history=[SyncPoint(t, t, *row, t, 10**t - 1) for t, row in enumerate(figures)])
     for chart in having(page, "chart"):
