@@ -77,9 +77,10 @@ class Relay:
         if not self._is_current(request):
             return "that run or epoch is not the current one"
         ranks = request.sender, request.receiver
-        if (min(ranks), max(ranks)) not in self._journal.edges:
+        sender = self._journal.agents.get(request.sender)
+        if sender is None or (min(ranks), max(ranks)) not in self._journal.edges:
             return "those two are not neighbours"
-        if not stream.is_from(self._journal.agents[request.sender].name):
+        if not stream.is_from(sender.name):
             return "the certificate is not that agent's"
         return None
 

@@ -38,8 +38,9 @@ _UNREACHED = re.compile("refused|resolv|unreachable|no route|timeout|timed out|d
 # gRPC's own threads answer pings, so a busy process stays alive and a frozen one is seen in 10 s.
 _CONNECTION: list[tuple[str, int | str]] = [
     ("grpc.keepalive_time_ms", 3000),
-    ("grpc.keepalive_timeout_ms", 7000),
-    ("grpc.http2.ping_timeout_ms", 7000),  # the one that really times a ping out
+    ("grpc.http2.ping_timeout_ms", 7000),
+    # It times no ping out. It is how long Linux lets a socket stay full, which keeps a ping in.
+    ("grpc.keepalive_timeout_ms", 12_000),
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.max_pings_without_data", 0),
     # gRPC would size its window with pings that go out amid data, and time out behind a slow link.
