@@ -9,6 +9,7 @@ import contextlib
 import json
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 from footprint import peaks
@@ -53,8 +54,9 @@ def main(*settings: str) -> int:
         f"{result['status']} after {result['iterations']} iterations and {result['seconds']:.0f} s,"
         f" {result['bytes'] / 1e6:,.0f} MB sent"
     )
+    biased = tomllib.loads(Path("runs/job/job.toml").read_text())["problem"].get("biases")
     return report(
-        Target("test MSE", result["test"]["mse"], at_most=3.15),
+        Target("test MSE", result["test"]["mse"], at_most=2.37 if biased else 3.15),
         Target("MB of the largest agent", max(memory.values()), at_most=400),
     )
 

@@ -34,6 +34,7 @@ class ProblemSpec(Section, frozen=True):
     radius: Positive | None = None
     scale: Positive | None = None
     power: float | None = None
+    biases: bool | Positive = False
 
     def __post_init__(self) -> None:
         shaping = LOSSES[self.loss].job_keys if self.loss in LOSSES.built_in else Loss.job_keys
@@ -46,6 +47,8 @@ class ProblemSpec(Section, frozen=True):
                 "and 2 are the squared, poisson and gamma losses."
             )
         self.kind.check(self)
+        if self.biases and Need.RATINGS not in self.offers:
+            raise InputError("problem.biases is for ratings, with the constraint trace-ball.")
 
     def make_loss(self) -> Loss:
         shape = {} if self.power is None else {"power": self.power}

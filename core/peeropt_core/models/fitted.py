@@ -31,6 +31,7 @@ from peeropt_core.models.test_metrics import (
 )
 
 FORMAT = 2
+STOPPED_WARNING = "This model is unfinished: its run was stopped. Go on with it by --resume."
 _KEY = "model"
 # Beyond this many, the names of numbered features would outweigh the coefficients.
 _MAX_NUMBERED_NAMES = 100_000
@@ -43,6 +44,7 @@ class _Description(msgspec.Struct, frozen=True, omit_defaults=True):
     response: Response = Response()
     inference: Inference | None = None
     sites: tuple[SiteIntercept, ...] = ()
+    stopped: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class LinearModel:
     deviations: Vector | None = None
     inference: Inference | None = None
     sites: tuple[SiteIntercept, ...] = ()
+    stopped: bool = False  # its run was stopped before the end
 
     def at_site(self, name: str) -> "LinearModel":
         """The model with that site's own intercept."""
@@ -152,7 +155,7 @@ class LinearModel:
 
 @dataclass(frozen=True, eq=False)
 class MatrixModel:
-    """intercept + left·diag(values)·rightᵀ, which is never formed."""
+    """intercept + left·diag(values)·rightᵀ, which is never formed, plus any `biases`."""
 
     left: Array
     values: Vector
@@ -161,15 +164,19 @@ class MatrixModel:
     schema: Schema
     spec: DataSpec
     loss: str
+    biases: tuple[Vector, Vector] | None = None  # for each row and each column of the matrix
+    stopped: bool = False  # its run was stopped before the end
 
     def decision(self, table: Table) -> Vector:
-        """The rating of every pair; the intercept where either id is unknown."""
+        """The rating of every pair. An unknown id has no factors and no bias."""
         check_new_rows(table, self.spec)
         rows, columns = pairs(table, self.schema)
         ratings = np.full(table.rows, float(self.intercept))
         known = np.flatnonzero((rows >= 0) & (columns >= 0))
         factors = Factors(self.left, self.values, self.right)
         ratings[known] += factors.entries(rows[known], columns[known])
+        for bias, ids in zip(self.biases or (), (rows, columns), strict=False):
+            ratings += np.where(ids >= 0, bias[ids], 0.0)
         ratings[incomplete_rows(table)] = np.nan
         return ratings
 
@@ -192,6 +199,8 @@ class MatrixModel:
             "row_ids": np.array(self.schema.ids[0], dtype=str),
             "column_ids": np.array(self.schema.ids[1], dtype=str),
         }
+        if self.biases:
+            arrays["row_biases"], arrays["column_biases"] = self.biases
         return _pack(self, arrays)
 
 
@@ -212,7 +221,10 @@ def model_from_bytes(data: bytes, source: str = "The model") -> Model:
     if schema.task is Task.COMPLETION:
         rank, (height, width) = np.size(arrays.get("values", ())), schema.shape
         factors = array("left", height, rank), array("values", rank), array("right", width, rank)
-        return MatrixModel(*factors, array("intercept"), *common)
+        biases = None
+        if "row_biases" in arrays:
+            biases = array("row_biases", height), array("column_biases", width)
+        return MatrixModel(*factors, array("intercept"), *common, biases, about.stopped)
     outputs = (len(schema.classes),) if len(schema.classes) > 2 else ()
     coef, intercept = array("coef", *outputs, schema.features), array("intercept", *outputs)
     fill, deviations = (
@@ -223,7 +235,15 @@ def model_from_bytes(data: bytes, source: str = "The model") -> Model:
         raise InputError(f"{source} is damaged: its standard errors do not match its terms.")
     response = about.response if arrays["format"] > 1 else Response.of_format_1(about.loss)
     return LinearModel(
-        coef, intercept, *common, fill, response, deviations, about.inference, about.sites
+        coef,
+        intercept,
+        *common,
+        fill,
+        response,
+        deviations,
+        about.inference,
+        about.sites,
+        about.stopped,
     )
 
 
@@ -244,7 +264,8 @@ def _pack(model: Model, arrays: dict[str, Array], *linear: Any) -> bytes:
         model.spec.without_paths(), format=None, partition=plain.partition,
         concentration=plain.concentration,
     )  # fmt: skip
-    return pack(arrays, FORMAT, _KEY, _Description(model.loss, model.schema, spec, *linear))
+    about = _Description(model.loss, model.schema, spec, *linear)
+    return pack(arrays, FORMAT, _KEY, msgspec.structs.replace(about, stopped=model.stopped))
 
 
 def _left_out(z: Array) -> Array:

@@ -22,6 +22,7 @@ from peeropt_core.models.fitted import MatrixModel
 from peeropt_core.models.low_rank import Factors, compress
 from peeropt_core.network import UNION, Message, Network
 from peeropt_core.problems.base import Assessment, Problem, Site
+from peeropt_core.problems.completion.biases import DEFAULT_RIDGE, fit_biases
 from peeropt_core.problems.completion.lanczos import norm_bound, top_pair
 from peeropt_core.problems.linear.problem import MAX_SIZE
 
@@ -35,6 +36,7 @@ class CompletionProblem(Problem):
     """f_i(X) = weight·Σ loss(X_kl + b, y_kl) over the agent's ratings, with ‖X‖_* ≤ radius."""
 
     intercept: float
+    biases: tuple[Vector, Vector] | None = None  # like the intercept, fitted first and then fixed
     pooled_rows: int
     weight: float  # N/M
     # The own matrix: blocks of left and right columns, which are joined only when needed.
@@ -81,6 +83,10 @@ class CompletionProblem(Problem):
         self.pooled_rows, self.weight = int(rows), net.agents / int(rows)
         self.intercept = float(total / rows) if site.job.problem.has_intercept else 0.0
         self.y = self.y - self.intercept
+        if asked := site.job.problem.biases:
+            ridge = DEFAULT_RIDGE if asked is True else asked
+            self.biases = u, v = await fit_biases(net, ratings, self.y, self.shape, ridge)
+            self.y = self.y - u[ratings.rows] - v[ratings.columns]
         ((at_zero,),) = await net.total(np.array([self._loss_sum(self.start())]))
         self.scale = float(at_zero / rows) or 1.0
         return self
@@ -161,7 +167,9 @@ class CompletionProblem(Problem):
         differs = await net.maximum(
             float(np.abs(stored - point).max() > 1e-10 * np.abs(point).max())
         )
-        model = MatrixModel(*mean, self.intercept, self.site.schema, job.data, job.problem.loss)
+        model = MatrixModel(
+            *mean, self.intercept, self.site.schema, job.data, job.problem.loss, self.biases
+        )
         return model, stored if differs else point
 
     def save(self) -> dict[str, Array]:
