@@ -6,7 +6,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -17,9 +17,9 @@ from peeropt_agent.checkpoints import Checkpoints, Key
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_agent.dialler import Reach
 from peeropt_agent.driver import drive
+from peeropt_agent.model_copy import keep_model
 from peeropt_agent.peer_links import PeerLinks
 from peeropt_agent.worker_thread import Worker
-from peeropt_core.atomic_files import MODEL, store
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.table import Table
 from peeropt_core.errors import Diverged
@@ -27,6 +27,7 @@ from peeropt_core.graphs.place import Place
 from peeropt_core.job.spec import Job
 from peeropt_core.masking import network_for
 from peeropt_core.masking.party import Party
+from peeropt_core.models.fitted import Model
 from peeropt_core.network import Request
 from peeropt_core.problems.base import Site
 from peeropt_core.solver.loop import Milestone, Origin, Poll, Synced, divergence, solve
@@ -165,7 +166,8 @@ class EpochRun:
             finished.ending_json = msgspec.json.encode(output.ending)
             finished.cost_json = msgspec.json.encode(output.cost)
             if output.model is not None:
-                await self._keep_model(await self._disk.run(output.model.to_bytes))
+                stopped = output.ending.status == "stopped"
+                await self._keep_model(replace(output.model, stopped=stopped))
         self._tell_timing()
         finished.overhead.CopyFrom(self.overhead())
         self.finished, self.last_progress = finished, self._clock()
@@ -175,11 +177,12 @@ class EpochRun:
             context.saved_to_leave.set()
         await asyncio.Event().wait()
 
-    async def _keep_model(self, model: bytes) -> None:
+    async def _keep_model(self, model: Model) -> None:
+        data = await self._disk.run(model.to_bytes)
         if self.net.place.parent is None:
-            self._model = model
+            self._model = data
         try:
-            await self._disk.run(partial(store, self._env.folder, MODEL, model))
+            await self._disk.run(partial(keep_model, self._env.folder, data, stopped=model.stopped))
         except OSError as error:
             self._warn(f"cannot write its copy of the model ({error.strerror})")
 

@@ -16,7 +16,7 @@ from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.job.spec import AlgorithmSpec, Job, job_toml
-from peeropt_core.models.fitted import LinearModel, Model, read_rows, rows_from
+from peeropt_core.models.fitted import STOPPED_WARNING, LinearModel, Model, read_rows, rows_from
 from peeropt_core.network import Purpose
 from peeropt_core.run_records import Event, Progress, RunRecord, Status, is_masked
 from peeropt_core.timing import Timing
@@ -137,6 +137,8 @@ class Result(Figures):
         return self._fitted().score(self._rows(X, y, columns))
 
     def _rows(self, X: Any, y: Any, columns: dict[str, Any]) -> Table:
+        if self.status == "stopped":
+            warnings.warn(STOPPED_WARNING, RuntimeWarning, stacklevel=3)
         if isinstance(X, str | os.PathLike):
             if columns:
                 raise InputError(f"A file brings its own columns. Remove {min(columns)}.")

@@ -38,11 +38,13 @@ def command(
     Writes CSV with a line for each row. If DATA has the target, metrics go to standard error.
     """
     from peeropt_core.atomic_files import write_file
-    from peeropt_core.models.fitted import LinearModel, read_rows
+    from peeropt_core.models.fitted import STOPPED_WARNING, LinearModel, read_rows
 
     if out is not None and out.exists() and not overwrite:
         raise InputError(f"{out} exists. Choose another file, or replace it with --overwrite.")
     model = _load(run, settings)
+    if model.stopped:
+        click.echo(f"Warning: {STOPPED_WARNING}", err=True)
     if site is not None:
         if not isinstance(model, LinearModel):
             raise InputError("A model of ratings has no site effects. Remove --site.")
