@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from peeropt_core.constraints import Constraint
     from peeropt_core.data.spec import Task
     from peeropt_core.errors import InputError, PeeroptError, RunError
+    from peeropt_core.graphs.spec import Graphs
     from peeropt_core.job.problem_spec import Need
     from peeropt_core.job_section import Section
     from peeropt_core.losses import Loss
@@ -29,6 +30,7 @@ __all__ = [
     "Algorithm",
     "CoefficientTable",
     "Constraint",
+    "Graphs",
     "InputError",
     "Loss",
     "Need",
@@ -59,6 +61,7 @@ _HOMES = {
     "peeropt_core.constraints": ["Constraint"],
     "peeropt_core.data.spec": ["Task"],
     "peeropt_core.errors": ["InputError", "PeeroptError", "RunError"],
+    "peeropt_core.graphs.spec": ["Graphs"],
     "peeropt_core.losses": ["Loss"],
     "peeropt_core.job.problem_spec": ["Need"],
     "peeropt_core.job_section": ["Section"],

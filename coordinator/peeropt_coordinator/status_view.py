@@ -2,6 +2,7 @@
 
 from peeropt_coordinator.conductor import Conductor
 from peeropt_coordinator.run_states import State
+from peeropt_core.graphs.repair import one_way_links
 from peeropt_core.run_records import AgentState, AgentView, LinkState, LinkView, View
 
 
@@ -36,6 +37,7 @@ def view_of(conductor: Conductor) -> View:
         links=links,
         history=list(journal.history),
         events=list(journal.events),
+        one_way_links=one_way_links(journal.blueprint, journal.edges),
     )
 
 

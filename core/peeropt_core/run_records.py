@@ -115,6 +115,7 @@ class View(msgspec.Struct, frozen=True):
     links: list[LinkView]
     history: list[Progress]
     events: list[Event]
+    one_way_links: tuple[tuple[int, int], ...] = ()  # each from its first agent to its second
 
 
 class RunRecord(msgspec.Struct, frozen=True):

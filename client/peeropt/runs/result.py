@@ -15,6 +15,7 @@ from peeropt_core.arrays import Array
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.graphs.epoch_graph import Blueprint
+from peeropt_core.graphs.repair import one_way_links
 from peeropt_core.job.spec import AlgorithmSpec, Job, job_toml
 from peeropt_core.models.fitted import STOPPED_WARNING, LinearModel, Model, read_rows, rows_from
 from peeropt_core.network import Purpose
@@ -70,6 +71,7 @@ class Figures:
     agents: int
     names: tuple[str, ...] = ()
     links: tuple[tuple[int, int], ...] = ()
+    one_way_links: tuple[tuple[int, int], ...] = ()
     dead_links: tuple[tuple[int, int], ...] = ()
     relayed_links: tuple[tuple[int, int], ...] = ()
     lost_agents: tuple[int, ...] = ()
@@ -186,6 +188,7 @@ def result_of(
         agents=len(outcome.names) or blueprint.agents,
         names=tuple(outcome.names.get(rank, blueprint.name(rank)) for rank in ranks),
         links=tuple(outcome.edges),
+        one_way_links=one_way_links(blueprint, outcome.edges),
         dead_links=tuple(outcome.dead_links),
         relayed_links=tuple(outcome.relayed_links),
         lost_agents=tuple(outcome.lost),

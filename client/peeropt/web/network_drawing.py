@@ -1,17 +1,17 @@
 """The graph. Every state has a shape or a dash of its own as well as a colour."""
 
-from cmath import phase
+from cmath import phase, rect
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import get_args
+from typing import TypeVar, get_args
 
 import htpy as h
 from markupsafe import Markup
 
 from peeropt.web.node_positions import place
 from peeropt.web.page_data import PageData, shown
-from peeropt_core.graphs.graph import Edges, simple
+from peeropt_core.graphs.graph import Edge, Edges, simple
 from peeropt_core.run_records import AgentState, AgentView, LinkState, LinkView
 
 MAX_LINKS = 2500  # of each state; more would be a solid patch
@@ -36,6 +36,7 @@ _SHAPES: dict[AgentState, tuple[str, str]] = {
 # Markup escapes what it is formatted with, and is several times quicker than elements.
 _AGENT = Markup('<g class="agent {}" transform="translate({} {})scale({})"><title>{}</title>{}</g>')
 
+T = TypeVar("T")
 Points = Mapping[int, tuple[float, float]]
 
 
@@ -62,6 +63,7 @@ def network(scene: PageData) -> h.Element:
             aria_label=f"The graph of {len(agents)} agents and {count} links",
         )[
             (_links(state, links, points) for state, links in by_state.items() if links),
+            _arrows(scene.one_way_links, points, scale),
             (_agent(scene, agent, points[agent.rank], scale) for agent in agents),
             named and _names(agents, points, edges),
         ],
@@ -71,10 +73,24 @@ def network(scene: PageData) -> h.Element:
 
 
 def _links(state: LinkState, links: Sequence[LinkView], points: Points) -> h.Element:
-    drawn = min(len(links), MAX_LINKS)
-    some = (links[index * len(links) // drawn] for index in range(drawn))
-    lines = ("M{} {}L{} {}".format(*points[link.a], *points[link.b]) for link in some)
+    lines = ("M{} {}L{} {}".format(*points[link.a], *points[link.b]) for link in _sample(links))
     return h.path(f".link.{state}", d="".join(lines))
+
+
+def _arrows(arcs: Sequence[Edge], points: Points, scale: float) -> h.Node:
+    """Each stands past the middle of its link, where fewer links cross."""
+    heads = []
+    for a, b in _sample(arcs):
+        tail, head = complex(*points[a]), complex(*points[b])
+        tip, back = tail + 0.62 * (head - tail), phase(tail - head)
+        corners = (tip + rect(8 * scale, back - 0.5), tip, tip + rect(8 * scale, back + 0.5))
+        heads.append("M" + "L".join(f"{z.real:.1f} {z.imag:.1f}" for z in corners))
+    return h.path(".link.arrows", d="".join(heads)) if heads else None
+
+
+def _sample(links: Sequence[T]) -> Iterator[T]:
+    drawn = min(len(links), MAX_LINKS)
+    return (links[index * len(links) // drawn] for index in range(drawn))
 
 
 @cache
@@ -142,6 +158,10 @@ def _legend(scene: PageData, by_state: Mapping[LinkState, Sequence[LinkView]]) -
                     f"{len(links):,} link{'s' * (len(links) > 1)}{word}{drawn}",
                 ]
             )
+    if scene.one_way_links:
+        arrow = h.path(".link", d="M0 8h26M11 4l7 4l-7 4")
+        symbol = h.svg(".wide", viewBox="0 0 26 16", aria_hidden="true")[arrow]
+        entries.append(h.li[symbol, f"{len(scene.one_way_links):,} one way"])
     return h.ul(".legend")[entries]
 
 

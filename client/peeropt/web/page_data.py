@@ -34,6 +34,7 @@ class PageData:
     message: str | None = None
     warnings: tuple[str, ...] = ()
     simulated: bool = False
+    one_way_links: Sequence[tuple[int, int]] = ()
 
     @property
     def ended(self) -> bool:
@@ -54,6 +55,7 @@ def scene_of_view(view: View) -> PageData:
         links=view.links,
         history=history,
         events=view.events,
+        one_way_links=view.one_way_links,
     )
 
 
@@ -87,6 +89,7 @@ def scene_of_result(result: Result) -> PageData:
         message=result.message,
         warnings=result.warnings,
         simulated=result.simulated,
+        one_way_links=result.one_way_links,
     )
 
 
