@@ -39,6 +39,7 @@ class Algorithm(ABC, Generic[State]):
     tolerance: ClassVar[float] = 1e-6
     max_iterations: ClassVar[int] = 100_000
     check_every: int = 50
+    refines: ClassVar[bool] = False  # whether it can go on past the tolerance, for `stop.refine`
 
     agreed: bool = False  # whether all agents always hold the very same iterate
     remedy: ClassVar[str | None] = "Lower algorithm.step, or leave it out"  # None: cannot diverge

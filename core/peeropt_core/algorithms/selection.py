@@ -36,10 +36,12 @@ def settle(job: Job) -> Job:
     given = {
         key: val for key, val in section_table(options).items() if key in job.algorithm.options
     }
+    unset = job.stop.tolerance is None and job.stop.refine is None
     stop = replace(
         job.stop,
         tolerance=kind.tolerance if job.stop.tolerance is None else job.stop.tolerance,
         max_iterations=job.stop.max_iterations or kind.max_iterations,
+        refine=True if kind.refines and unset else job.stop.refine,
     )
     return replace(
         job,

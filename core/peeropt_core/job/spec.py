@@ -27,6 +27,7 @@ class StopSpec(Section, frozen=True):
     tolerance: NonNegative | None = None
     max_iterations: Count | None = None
     check_every: Count | None = None
+    refine: bool | None = None
 
 
 class PrivacySpec(Section, frozen=True):

@@ -117,17 +117,21 @@ class Features:
     @cached_property
     def norm_squared(self) -> float:
         """The largest eigenvalue of AᵀA, or slightly more."""
+        return self.weighted_norm_squared(np.ones(self.rows))
+
+    def weighted_norm_squared(self, weights: Vector) -> float:
+        """The largest eigenvalue of `gram`, or slightly more."""
         if self.width <= _EXACT_NORM:
-            return float(np.linalg.eigvalsh(self.gram(np.ones(self.rows)))[-1])
+            return float(np.linalg.eigvalsh(self.gram(weights))[-1])
+        root = np.sqrt(weights)
         if self.rows <= _EXACT_NORM and self.shift is None:
             outer = self.X @ self._transposed
-            return float(
-                np.linalg.eigvalsh(outer.toarray() if sparse.issparse(outer) else outer)[-1]
-            )
+            outer = outer.toarray() if sparse.issparse(outer) else outer
+            return float(np.linalg.eigvalsh(outer * root * root[:, None])[-1])
         u = np.random.default_rng(0).standard_normal(self.rows)
         value = 0.0
         for _ in range(200):
-            u = self.dot(self.tdot(u / np.linalg.norm(u)))
+            u = root * self.dot(self.tdot(root * u / np.linalg.norm(u)))
             value, before = float(np.linalg.norm(u)), value
             if value - before <= 1e-5 * value:
                 break

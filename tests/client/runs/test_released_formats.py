@@ -20,6 +20,10 @@ from tests.support.methods import plan_for
 FORMATS = ROOT / "tests/fixtures/formats"
 ROWS = np.loadtxt(FORMATS / "stopped-run-1/rows.csv", delimiter=",", skiprows=1)
 SAVED_ARRAYS = json.loads((FORMATS / "checkpoint-arrays-1.json").read_text())
+# Fields that a checkpoint of format 1 may lack, and that then keep their defaults.
+NEWTON_ADDS = (
+    "intercept origin promise exact examined objective noise on_tail target next_promise chosen"
+)
 X, y = ROWS[:, :-1], ROWS[:, -1]
 
 
@@ -67,7 +71,8 @@ def saved_arrays(case):
 
 @pytest.mark.parametrize("case", SAVED_ARRAYS)
 def test_an_algorithm_saves_what_its_checkpoints_of_format_1_hold(case):
-    assert saved_arrays(case) == SAVED_ARRAYS[case].split()
+    later = NEWTON_ADDS.split() if case == "newton" else []
+    assert saved_arrays(case) == sorted(SAVED_ARRAYS[case].split() + [f"state.{n}" for n in later])
 
 
 def test_a_newer_run_folder_is_refused_by_name(stopped):

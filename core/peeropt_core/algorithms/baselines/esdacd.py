@@ -84,10 +84,11 @@ class ESDACD(Algorithm[State]):
 
 def _strong_convexity(problem: LinearProblem) -> float:
     A = problem.A
-    ridge = problem.with_ridge(np.zeros(problem.size), np.ones(problem.size))
+    ridge = problem.risk.with_ridge(np.zeros(problem.size), np.ones(problem.size))
     if not problem.loss.quadratic or A.width > _MAX_ORDER:
         return float(ridge.min())
-    return float(np.linalg.eigvalsh(problem.weight * A.gram(np.ones(A.rows)) + np.diag(ridge))[0])
+    H = problem.weight * A.gram(problem.shard_loss.row_weights) + np.diag(ridge)
+    return float(np.linalg.eigvalsh(H)[0])
 
 
 def _spectral_constants(place: Place) -> Vector:

@@ -8,14 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peeropt_core.arrays import Vector
-from peeropt_core.problems.linear.hessian import positive
+from peeropt_core.problems.linear.hessian import DAMPINGS, positive
 
 Mask: TypeAlias = NDArray[np.bool_]
 # A computation that yields v whenever it needs the network's H·v, and is resumed with that.
 Asking: TypeAlias = Generator[Vector, Vector, Vector]
-
-# Shares of the diagonal that are added to it. The first is just above the rounding of the sums.
-_DAMPINGS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e4)
 
 
 def unaided(asking: Asking) -> Vector:
@@ -59,19 +56,6 @@ class Explicit(Curvature):
         self.diagonal = H.diagonal()
         self.budget = 5000
 
-    @classmethod
-    def damped(cls, H: Vector) -> "Explicit":
-        """Collinear features make H singular, and rounding may then make it indefinite."""
-        diagonal = positive(H.diagonal())
-        for damping in _DAMPINGS:
-            damped = H + np.diag(damping * diagonal)
-            try:
-                np.linalg.cholesky(damped)
-            except np.linalg.LinAlgError:
-                continue
-            return cls(damped)
-        return cls(np.diag(diagonal))
-
     def times(self, v: Vector) -> Asking:
         yield from ()
         self.budget -= 1
@@ -86,13 +70,35 @@ class Explicit(Curvature):
         return p
 
 
+class Factored(Explicit):
+    """H = FᵀF, solved through F, whose condition number is the square root of H's."""
+
+    def __init__(self, F: Vector) -> None:
+        super().__init__(F.T @ F)
+        self._F = F
+
+    def times(self, v: Vector) -> Asking:
+        yield from ()
+        self.budget -= 1
+        return self._F.T @ (self._F @ v)
+
+    def solve(self, free: Mask, b: Vector) -> Asking:
+        from scipy.linalg import cho_solve
+
+        yield from ()
+        p = np.zeros_like(b)
+        if free.any():
+            p[free] = cho_solve((np.linalg.qr(self._F[:, free], mode="r"), False), b[free])
+        return p
+
+
 class Implicit(Curvature):
     """Each product is a pass over the tree. `distance` from the optimum runs from 1 to 0."""
 
     def __init__(self, diagonal: Vector, ridge: Vector, distance: float) -> None:
         self.diagonal = positive(diagonal + ridge)
         # Far from the optimum an exact step is wasted, and damping keeps a rough one short.
-        self._added = ridge + max(1e-3 * distance, _DAMPINGS[0]) * self.diagonal
+        self._added = ridge + max(1e-3 * distance, DAMPINGS[0]) * self.diagonal
         self._least_caution = 0.1 * distance
         self.accuracy = min(max(distance**0.5, 1e-3), 0.1)
         self.budget = 300

@@ -1,58 +1,62 @@
 """One agent's term of the pooled loss's Hessian: as a matrix, a diagonal or products."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 
 from peeropt_core.arrays import Indices, Vector
 from peeropt_core.losses import Multinomial
-
-if TYPE_CHECKING:
-    from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.feature_matrix import Features
+from peeropt_core.problems.linear.risk import Risk
 
 # A triangle of this order is 4 MB on the wire, and the root factorises it in milliseconds.
 MAX_ORDER = 1024
 # A row far on the wrong side has a slope but no curvature, and would ask for an endless step.
 _LEAST_CURVATURE = 1e-8
+# Shares of the diagonal that are added to it. The first is just above the rounding of the sums.
+DAMPINGS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e4)
 
 
 class RowHessian:
-    """Σ over the agent's rows of the loss's Hessian at scores z, on the chosen entries of x."""
+    """Σ over the agent's rows of the loss's Hessian at scores z, on the chosen entries of u."""
 
-    def __init__(self, problem: LinearProblem, z: Vector, chosen: Indices | None = None) -> None:
-        loss, self._outputs = problem.loss, problem.outputs
-        self._A = problem.A
-        self._entries = np.arange(problem.size) if chosen is None else chosen
+    def __init__(self, risk: Risk, z: Vector, chosen: Indices | None = None) -> None:
+        loss, self._outputs = risk.loss, risk.outputs
+        self._A = risk.A
+        self._entries = np.arange(risk.size) if chosen is None else chosen
         if chosen is not None:
             columns, places = np.unique(chosen // self._outputs, return_inverse=True)
-            self._A = problem.A.select(columns)
+            self._A = risk.A.select(columns)
             self._entries = places * self._outputs + chosen % self._outputs
-        least = _LEAST_CURVATURE / problem.scale * loss.derivative(z, problem.y) ** 2
-        self._weights = np.maximum(loss.curvature(z, problem.y), least)
-        self._p = Multinomial.probabilities(z) if z.ndim == 2 else None
+        self._weights = loss.curvature(z)
+        if not risk.quadratic:
+            least = _LEAST_CURVATURE / risk.scale * loss.squared_slopes(loss.derivative(z))
+            self._weights = np.maximum(self._weights, least)
+        self._p = None  # a row's Hessian is its weights on the diagonal, and −ppᵀ off it
+        if z.ndim == 2:
+            self._p = Multinomial.probabilities(z) * np.sqrt(loss.row_weights)[:, None]
 
-    def triangle(self, *, single: bool = False) -> Vector:
-        """The lower triangle, by rows. Single precision takes half the time."""
+    def triangle(self, transform: Vector | None = None, *, single: bool = False) -> Vector:
+        """The lower triangle, by rows. Single precision takes half the time.
+
+        With a `transform` T of shape (width, rank), it is that of the features A·T, all chosen.
+        """
         if self._p is None:
-            H = self._A.gram(self._weights, single=single)
-        else:
-            H = self._between_classes(self._p)
-        lower: Vector = H[np.tri(len(H), dtype=bool)]
-        return lower
-
-    def _between_classes(self, p: Vector) -> Vector:
-        columns, classes = np.divmod(self._entries, self._outputs)
+            return lower_triangle(gram(self._A, self._weights, transform, single=single))
+        entries = (
+            self._entries if transform is None else np.arange(transform.shape[1] * self._outputs)
+        )
+        columns, classes = np.divmod(entries, self._outputs)
         H = np.zeros((len(columns), len(columns)))
-        for rows, block in self._A.blocks(len(columns)):
-            spread = block[:, columns] * p[rows][:, classes]
+        for rows, block in _blocks(self._A, transform, len(columns)):
+            spread = block[:, columns] * self._p[rows][:, classes]
             H -= spread.T @ spread
         # Within a class, p − p² would cancel.
         for k in np.unique(classes):
             own = np.flatnonzero(classes == k)
-            H[np.ix_(own, own)] = self._A.gram(self._weights[:, k], columns[own])
-        return H
+            A = self._A.select(columns[own]) if transform is None else self._A
+            H[np.ix_(own, own)] = gram(A, self._weights[:, k], transform)
+        return lower_triangle(H)
 
     def diagonal(self) -> Vector:
         return self._A.column_squares(self._weights).ravel()[self._entries]
@@ -68,8 +72,29 @@ class RowHessian:
         return self._A.tdot(theta).ravel()[self._entries]
 
 
+def gram(A: Features, weights: Vector, transform: Vector | None, *, single: bool = False) -> Vector:
+    """(A·T)ᵀ·diag(weights)·(A·T). It takes a block of rows at a time, so A may stay sparse."""
+    if transform is None:
+        return A.gram(weights, single=single)
+    total = np.zeros((transform.shape[1],) * 2)
+    for rows, block in _blocks(A, transform, 0):
+        block *= np.sqrt(weights[rows, None])
+        total += block.T @ block
+    return total
+
+
+def _blocks(A: Features, transform: Vector | None, width: int) -> Iterator[tuple[slice, Vector]]:
+    for rows, block in A.blocks(width):
+        yield rows, block if transform is None else block @ transform
+
+
+def lower_triangle(H: Vector) -> Vector:
+    lower: Vector = H[np.tri(len(H), dtype=bool)]
+    return lower
+
+
 def symmetric(triangle: Vector) -> Vector:
-    """The matrix that `RowHessian.triangle` stands for."""
+    """The inverse of `lower_triangle`."""
     order = int((2 * len(triangle)) ** 0.5)
     H, lower = np.empty((order, order)), np.tri(order, dtype=bool)
     H[lower] = H.T[lower] = triangle
@@ -79,3 +104,16 @@ def symmetric(triangle: Vector) -> Vector:
 def positive(diagonal: Vector) -> Vector:
     """A diagonal to divide by. Its zeros belong to empty columns, where any scale will do."""
     return np.where(diagonal > 1e-290, diagonal, diagonal.max(initial=0.0) or 1.0)
+
+
+def damped(H: Vector) -> Vector:
+    """H, made positive definite. Collinear features make it singular, and rounding indefinite."""
+    diagonal = positive(H.diagonal())
+    for damping in DAMPINGS:
+        raised = H + np.diag(damping * diagonal)
+        try:
+            np.linalg.cholesky(raised)
+        except np.linalg.LinAlgError:
+            continue
+        return raised
+    return np.diag(diagonal)

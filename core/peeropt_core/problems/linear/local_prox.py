@@ -27,12 +27,13 @@ def local_prox(problem: LinearProblem, beta: float) -> LocalProx:
 
 
 def _by_inverse(problem: LinearProblem, beta: float) -> LocalProx:
-    """Solves (c·AᵀA + D)y = βv + c·Aᵀb, where c weighs a row and D is β plus the l2 penalty."""
-    A, c = problem.A, problem.weight
-    D = problem.with_ridge(np.full(A.width, beta), np.ones(A.width))
-    fixed = c * A.tdot(problem.y)
+    """Solves (AᵀCA + D)y = βv + AᵀCb, where C weighs the rows and D is β plus the l2 penalty."""
+    A, at_zero = problem.A, np.zeros(problem.A.rows)
+    c = problem.weight * problem.shard_loss.curvature(at_zero)
+    D = problem.risk.with_ridge(np.full(A.width, beta), np.ones(A.width))
+    fixed = -problem.weight * A.tdot(problem.shard_loss.derivative(at_zero))
     if A.width <= A.rows:
-        inverse = np.linalg.inv(c * A.gram(np.ones(A.rows)) + np.diag(D))
+        inverse = np.linalg.inv(A.gram(c) + np.diag(D))
         return lambda v, guess: inverse @ (beta * v + fixed)
 
     # Woodbury's identity, with A·D⁻¹·Aᵀ expanded so that a sparse X is never centred.
@@ -42,7 +43,8 @@ def _by_inverse(problem: LinearProblem, beta: float) -> LocalProx:
         outer = (A.X / D) @ A.X.T
     if A.shift is not None:
         outer -= (A.X @ (A.shift / D))[:, None] + A.dot(A.shift / D)
-    small_inverse = np.linalg.inv(outer + np.eye(A.rows) / c)
+    both = np.sqrt(np.outer(c, c))
+    small_inverse = both * np.linalg.inv(both * outer + np.eye(A.rows))
 
     def solve(v: Vector, guess: Vector) -> Vector:
         u = (beta * v + fixed) / D

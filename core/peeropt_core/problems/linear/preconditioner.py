@@ -1,18 +1,12 @@
 """A cheap stand-in for a linear model's inverse Hessian, from which quasi-Newton steps begin."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from peeropt_core.arrays import Vector
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import Preconditioner
 from peeropt_core.problems.linear.hessian import positive
-
-if TYPE_CHECKING:
-    from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.linear.risk import Risk
 
 # In a wide model most eigenvalues lie close to l2, and the method gains from that cluster.
 # Scaling by the diagonal would spread it, so only columns this far above l2 are scaled.
@@ -22,24 +16,24 @@ _SCALED_ABOVE = 1e3
 _INTERCEPT_SHARE = 0.1
 
 
-async def centre_and_scale(problem: LinearProblem, net: Network, x: Vector) -> Preconditioner:
+async def centre_and_scale(risk: Risk, net: Network, x: Vector) -> Preconditioner:
     """One pass, for the columns' moments under the curvature at x. Only the root may apply it."""
-    z, loss = problem.scores(x), problem.loss
-    weights = loss.curvature(z, problem.y) if loss.has_curvature() else np.ones_like(z)
-    own = [problem.A.column_squares(weights), *[problem.A.tdot(weights)] * problem.intercept]
+    z, loss = risk.scores(x), risk.loss
+    weights = loss.curvature(z) if loss.loss.has_curvature() else loss.row_weights
+    own = [risk.A.column_squares(weights), *[risk.A.tdot(weights)] * risk.intercept]
     moments: list[Vector] = []
 
     def keep(*sums: Vector) -> Message:
-        moments.extend(total.reshape(-1, problem.outputs) / problem.pooled_rows for total in sums)
+        moments.extend(total.reshape(-1, risk.outputs) / risk.total_weight for total in sums)
         return (np.ones(1),)
 
     await net.total(*own, then=keep)
     if not moments:
         return lambda g: g
-    if not problem.intercept:
-        diagonal = _diagonal(moments[0], problem.l2).ravel()
+    if not risk.intercept:
+        diagonal = _diagonal(moments[0], risk.l2).ravel()
         return lambda g: g / diagonal
-    return _centred(moments[0], moments[1], problem.l2)
+    return _centred(moments[0], moments[1], risk.l2)
 
 
 def _centred(squares: Vector, sums: Vector, l2: float) -> Preconditioner:

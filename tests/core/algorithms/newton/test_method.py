@@ -171,9 +171,12 @@ def test_a_middling_hessian_is_summed_only_if_products_prove_slow(spread):
     assert (sum(run.outcome.cost.bytes) > 8 * 520 * 521) == bool(spread)
 
 
-def test_an_iteration_takes_two_passes_beside_the_sync_point():
-    run = solved(*make_rows("logistic"), section("logistic", l2=0.01))
-    assert run.outcome.cost.messages[Purpose.ALGORITHM] == 2 * 4 * run.last.iteration
+@pytest.mark.parametrize("loss", ["logistic", "multinomial"])
+@pytest.mark.parametrize("keys", [{"l2": 0.1}, {"constraint": "l1-ball"}])
+def test_an_iteration_with_its_check_is_one_pass_and_so_is_the_set_up(loss, keys):
+    run = solved(*make_rows(loss), section(loss, **keys))
+    passes = {purpose: run.outcome.cost.messages[purpose] / 4 for purpose in Purpose}
+    assert passes == {Purpose.SETUP: 1, Purpose.ALGORITHM: run.last.iteration + 1, Purpose.SYNC: 0}
 
 
 @pytest.mark.parametrize("loss", LOSSES)

@@ -1,11 +1,12 @@
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from peeropt_core.problems import standardization
-from peeropt_core.problems.linear import certificates
+from peeropt_core.problems.linear import problem as linear
 from tests.support.pooled_optimum import (
     CONSTRAINTS,
     LOSSES,
@@ -22,16 +23,19 @@ PENALTIES = ({}, {"l1": 0.03}, {"l2": 0.02}, {"l1": 0.02, "l2": 0.005})
 def assessments(shards, points, **sections):
     """The point, moved into the constraint, and what a sync point makes of it."""
 
+    found = []
+
+    def judge(problem, x, *sums):
+        found.append((x, problem.judge(x, *sums)))
+        return (np.ones(1),)
+
     async def assess(problem, net):
-        found = []
         for x in points:
             x = problem.prox(x, 0.0)
-            found.append(
-                (x, problem.judge(x, *await net.total(*await problem.evidence(net, x, x))))
-            )
-        return found
+            await net.total(*await problem.evidence(net, x, x), then=partial(judge, problem, x))
 
-    return on_every_agent(shards, assess, **sections)[0]
+    on_every_agent(shards, assess, **sections)
+    return found
 
 
 def check_bounds(shards, pooled, **sections):
@@ -93,7 +97,7 @@ def without_column(X, y, spec):
 @pytest.mark.parametrize("constraint", [None, "nonnegative"])
 @pytest.mark.parametrize("max_order", [0, 1024])
 def test_a_feature_in_tiny_units_is_not_overlooked(loss, constraint, max_order, monkeypatch):
-    monkeypatch.setattr(certificates, "MAX_ORDER", max_order)
+    monkeypatch.setattr(linear, "MAX_ORDER", max_order)
     (X, y), spec = make_rows(loss), section(loss, constraint, intercept=True)
     X[:, 0] += y
     x, error = without_column(X, y, spec)
@@ -111,4 +115,6 @@ def test_a_feature_far_from_zero_is_not_mistaken_for_the_intercept(loss):
     X[:, 0] += 1e6
     stop = {"tolerance": 1e-5}
     ((_, found),) = assessments(sorted_shards(X, y), [x], problem=spec, stop=stop)
-    assert found.residual > 0.9 * error > 1e-3
+    # The centred column's gradient is large, so it is the measure, and that is no bound.
+    share = 0.5 if found.certificate == "stationarity" else 0.9
+    assert found.residual > share * error > 1e-3

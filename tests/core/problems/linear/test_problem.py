@@ -34,7 +34,8 @@ def test_the_agents_gradients_average_to_the_pooled_one_on_unequal_shards(loss):
     problems, pooled = opened(X, y, problem=spec), Pooled(X, y, **spec)
     x = np.random.default_rng(0).standard_normal(pooled.size)
     assert np.mean([p.gradient(x) for p in problems], axis=0) == pytest.approx(pooled.smooth(x)[1])
-    assert problems[0].scale == pytest.approx(pooled.objective(0 * x))
+    null = Pooled(X[:, :0], y, **spec)
+    assert problems[0].scale == pytest.approx(null.objective(null.minimiser()))
     for p in problems:
         singles = [p.sampled_gradients(np.array([row]), x)[0] for row in range(p.A.rows)]
         assert np.mean(singles, axis=0) == pytest.approx(p.gradient(x))
@@ -51,7 +52,7 @@ def test_the_hessian_matches_finite_differences_of_the_pooled_gradient(loss, cho
     steps = 1e-5 * np.eye(pooled.size)
     H = np.array([pooled.smooth(x + h)[1] - pooled.smooth(x - h)[1] for h in steps]) * len(y) / 2e-5
     H = H if chosen is None else H[np.ix_(chosen, chosen)]
-    parts = [RowHessian(p, p.scores(x), chosen) for p in opened(X, y, problem=section(loss))]
+    parts = [RowHessian(p.risk, p.scores(x), chosen) for p in opened(X, y, problem=section(loss))]
     v = np.arange(len(H), dtype=float)
     assert symmetric(sum(part.triangle() for part in parts)) == pytest.approx(H, abs=1e-5)
     assert sum(part.diagonal() for part in parts) == pytest.approx(H.diagonal(), abs=1e-5)

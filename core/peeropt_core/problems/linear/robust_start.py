@@ -1,0 +1,59 @@
+"""A start for a regression loss that is not convex, and may be flat wherever the fit is poor."""
+
+import numpy as np
+
+from peeropt_core.arrays import Vector
+from peeropt_core.network import Message, Network
+from peeropt_core.problems.linear.certificates import Evidence
+from peeropt_core.problems.linear.hessian import MAX_ORDER, damped, lower_triangle, symmetric
+from peeropt_core.problems.linear.risk import Risk
+
+_ROUNDS = 12
+
+FLAT = (
+    "The loss is flat here: every row lies too far from the fit to pull on it. Raise problem.scale "
+    "to about the square of a typical residual."
+)
+
+
+async def robust_start(risk: Risk, value_at_zero: float, net: Network) -> Vector | None:
+    """The best of least squares and its reweightings toward least absolute deviations.
+
+    Gross outliers can drag least squares out of every row's reach, but not the later rounds.
+    A wide model gets only its intercept fitted. None if zero is as good. A pass for each round.
+    """
+    columns = np.arange(risk.A.width)
+    if risk.A.width > MAX_ORDER:
+        columns = columns[risk.penalised.stop :]
+    if not columns.size:
+        return None
+    A, y = risk.A.select(columns), risk.loss.residuals()
+    ridge = risk.total_weight * risk.with_ridge(np.zeros(risk.size), np.ones(risk.size))[columns]
+
+    def solve(loss: Vector, pull: Vector, triangle: Vector) -> Message:
+        H = damped(symmetric(triangle) + np.diag(ridge / risk.curvature))
+        return loss / risk.total_weight, np.linalg.solve(H, pull)
+
+    best, least, fit, trial = None, value_at_zero, np.zeros(len(columns)), None
+    for _ in range(_ROUNDS):
+        misses, weights = y - A.dot(fit), risk.loss.row_weights
+        if trial is not None:  # Huber's weights, with the width of the loss's own bowl
+            weights = weights / np.maximum(np.abs(misses) * risk.curvature**0.5, 1.0)
+        loss = 0.0 if trial is None else risk.loss.total(risk.scores(trial))
+        own = np.array([loss]), A.tdot(weights * misses), lower_triangle(A.gram(weights))
+        (mean_loss,), change = await net.total(*own, then=solve)
+        if trial is not None and (value := mean_loss + risk.penalty(trial)) < least:
+            gain, best, least = least - value, trial, value
+            if gain < 0.01 * (value_at_zero - least):
+                break
+        fit, trial = fit + change, np.zeros(risk.size)
+        trial[columns] = fit
+        trial = risk.prox(trial, 0.0)
+    return best
+
+
+def is_flat(risk: Risk, evidence: Evidence, value_at_zero: float) -> bool:
+    """Whether the gradient is small only as no row has a slope, at a point no better than zero."""
+    gained = value_at_zero - evidence.objective > 1e-3 * risk.scale
+    poor = evidence.loss - risk.floor > 0.5 * risk.scale
+    return poor and not gained and evidence.slope**2 < 1e-6 * risk.curvature * risk.scale

@@ -1,0 +1,83 @@
+"""From an agent's rows to its `Risk`. One pass is enough for most jobs, and three for any."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peeropt_core.arrays import Matrix, Vector
+from peeropt_core.constraints import CONSTRAINTS
+from peeropt_core.network import Network
+from peeropt_core.problems.base import Site
+from peeropt_core.problems.linear import null_model
+from peeropt_core.problems.linear.centring import Centring
+from peeropt_core.problems.linear.risk import Risk
+from peeropt_core.problems.linear.shard_loss import NO_FLOOR, ShardLoss
+from peeropt_core.problems.moments import Moments, MomentSums
+from peeropt_core.problems.standardization import canonical, prepare, subtract, units_of
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the agents agree on before the first iteration."""
+
+    risk: Risk
+    centring: Centring
+    moments: Moments  # of the features, in the data's units
+    rows: int  # of all agents
+    value_at_zero: float  # F(0)
+    null_intercept: (
+        Vector | None
+    )  # (outputs,): of the intercept-only model, if that is a better one
+
+
+async def set_up(site: Site, X: Matrix, loss: ShardLoss, net: Network) -> Setup:
+    data, spec = site.job.data, site.job.problem
+    intercept, zeros = spec.has_intercept, np.zeros_like(loss.y)
+    # Least squares sees only residuals, so its target can be centred as a column is.
+    residuals = loss.residuals()[:, None] if loss.loss.quadratic else np.zeros((len(zeros), 0))
+    bounded = math.isfinite(loss.loss.smoothness)
+    own = [X.shape[0], loss.total(zeros), loss.floor, 0 if bounded else loss.curvature(zeros).sum()]
+    sums = MomentSums(
+        [canonical(X), residuals], loss.weights, site.table.source, gaps=data.missing == "mean"
+    )
+    (moments, target), weight, totals = await sums.pool(net, np.append(own, null_model.terms(loss)))
+    at_zero, floor, curvature = (totals[1:4] / weight).tolist()
+
+    free = intercept and spec.constraint is None
+    centres = moments.centres if free or data.standardize else np.zeros_like(moments.means)
+    units, sizes, origins = None, np.hypot(moments.deviations, moments.means - centres), centres
+    if data.standardize:
+        means, deviations = units_of(moments)
+        units = means - centres, deviations
+        sizes, origins = moments.deviations / deviations, means / deviations
+    level = float(target.centres.sum()) if free else 0.0
+    shifts = np.zeros_like(centres) if data.standardize else centres
+    constraint = None
+    if spec.constraint is not None:
+        kind = CONSTRAINTS[spec.constraint]
+        constraint = kind(spec.radius or kind.default_radius or 1.0)
+    risk = Risk(
+        A=prepare(subtract(sums.matrices[0], centres), units, intercept),
+        loss=replace(loss, y=residuals[:, 0] - level, offset=None) if level else loss,
+        total_weight=weight,
+        l1=spec.l1,
+        l2=spec.l2,
+        constraint=constraint,
+        intercept=intercept,
+        column_sizes=np.append(sizes, [1.0] * intercept),
+        origins=np.append(origins, [0.0] * intercept),
+        target_origin=level,
+        curvature=loss.loss.smoothness if bounded else curvature,
+        floor=max(floor, NO_FLOOR),
+        scale=abs(at_zero),
+    )
+    null = None
+    if intercept and risk.convex:
+        null = await null_model.fit(risk, totals[4:] / weight, target, at_zero, net)
+    risk = replace(risk, scale=null_model.scale(risk, at_zero, null, site.job.stop.tolerance))
+    if null and not bounded:
+        risk = replace(risk, curvature=null.curvature)
+    centring = Centring(shifts, level) if level or shifts.any() else Centring()
+    b = None if null is None else null.intercept
+    return Setup(risk, centring, moments, int(totals[0]), at_zero, b)
