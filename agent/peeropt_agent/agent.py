@@ -65,11 +65,11 @@ class Agent:
         async with listening(self.config, self._env, self.accept_link) as address:
             return await self.work(address)
 
-    async def work(self, address: str) -> Ending:
+    async def work(self, address: str, token: str | None = None) -> Ending:
         """As `run`, for a caller that passes the links that reach `address` to `accept_link`."""
         self._address = address
         with closing(self._disk):
-            self._token = await self._disk.run(partial(own_token, self._env))
+            self._token = token or await self._disk.run(partial(own_token, self._env))
             try:
                 ending: Ending = await first_completed(
                     self._coordinator.maintain(), self._outcome(), self._depart(), self._despair()

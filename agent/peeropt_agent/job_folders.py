@@ -2,7 +2,6 @@
 
 import re
 
-from peeropt_agent.state_token import TOKEN
 from peeropt_core.atomic_files import Folder
 from peeropt_proto.v1.coordinator_pb2 import Assignment
 
@@ -26,7 +25,7 @@ def clear_others(state: Folder, assignment: Assignment) -> None:
     for found in sorted(filter(None, others), key=recency, reverse=True):
         folder = state.child(found[0])
         for name in folder.names():
-            if name == TOKEN or name.startswith("checkpoint-"):
+            if name.startswith("checkpoint-"):
                 folder.remove(name)
         if kept < MAX_KEPT and folder.names():
             kept += 1

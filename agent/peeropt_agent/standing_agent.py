@@ -87,7 +87,7 @@ class StandingAgent:
             folder = self._env.folder.child(job_folders.folder_name(job))
             env = dataclasses.replace(self._env, folder=folder)
             self._agent = Agent(self.config, env, job.job_id)
-            ending = await self._agent.work(self._address)
+            ending = await self._agent.work(self._address, self._token)
             log.info("Job %d: %s.", job.job_id, ending.status)
         except (PeeroptError, OSError) as error:
             log.warning("Job %d: %s", job.job_id, error)

@@ -11,6 +11,7 @@ from peeropt.execution.local_run import LocalRun
 from peeropt.faults.random_schedule import Mishap, Schedule, draw
 from peeropt.faults.simulated.clock import VirtualLoop
 from peeropt.faults.simulated.injector import SimulatedInjector
+from peeropt.faults.simulated.queue_world import QueueWorld
 from peeropt.faults.simulated.world import Hang, World
 from peeropt.runs.plan import Plan
 from peeropt_core.errors import RunError
@@ -72,6 +73,7 @@ class Trials:
             return Verdict(seed, False, f"crash: {error!r}", schedule.mishaps)
         flaw = self._other_bits(run) if schedule.same_bits else self._other_optimum(run, schedule)
         finding = flaw or ("same bits" if schedule.same_bits else "same optimum")
+        finding += ", through a queue" * schedule.queued
         return Verdict(seed, flaw is None, finding, run.struck)
 
     def _other_bits(self, run: _Run) -> str | None:
@@ -112,8 +114,9 @@ class Trials:
             return _Run(outcome, model.to_bytes() if model else None, schedule.mishaps)
 
         async def in_world() -> _Run:
-            world = World(self._plan, Random(f"world {seed}"), schedule.unlistening)
-            injector = SimulatedInjector(world, schedule.mishaps, messages)
+            kind = QueueWorld if schedule.queued else World
+            world = kind(self._plan, Random(f"world {seed}"), schedule.unlistening)
+            injector = SimulatedInjector(world, schedule.mishaps, messages * world.JOBS_RUN)
             return _Run(*await world.run(), injector.struck, world.delivered)
 
         with asyncio.Runner(loop_factory=VirtualLoop) as runner:

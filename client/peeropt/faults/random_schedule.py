@@ -25,6 +25,10 @@ SIMULATED = (
 _REAL_UPHEAVALS = ("kill", "partition")
 _UPHEAVALS = (*_REAL_UPHEAVALS, "exile", "leave", "wipe")
 
+# A share of the schedules run on standing services, and get one of these as well.
+_QUEUED_SHARE = 0.15
+_OF_THE_QUEUE = ("kill-submitter", "kill-coordinator", "coordinator-crash-in-save")
+
 _ON_LINKS = ("cut", "reset", "delay", "throttle", "partition")
 
 
@@ -40,6 +44,7 @@ class Mishap:
     def __str__(self) -> str:
         target = "{}-{}".format(*self.link) if self.link else str(self.agent)
         whole = self.kind in ("kill-coordinator", "coordinator-crash-in-save", "blackout", "stop")
+        whole = whole or self.kind == "kill-submitter"
         return self.kind + f"({target})" * (not whole) + " for good" * (self.seconds is None)
 
     def as_fault(self, iterations: int) -> Fault:
@@ -54,6 +59,7 @@ class Schedule:
     same_bits: bool = True
     spared: tuple[int, ...] = ()  # the agents that must not be given up
     unlistening: tuple[int, ...] = ()  # the agents that open no port, so that the relay is needed
+    queued: bool = False  # whether the job is one of several for standing services
 
 
 def draw(seed: int, plan: Plan, *, real: bool, upheavals: bool) -> Schedule:
@@ -87,8 +93,11 @@ def draw(seed: int, plan: Plan, *, real: bool, upheavals: bool) -> Schedule:
     unlistening: list[int] = []
     if not real and edges and random.random() < 0.3:
         unlistening = [*random.choice(edges), *(r for r in range(agents) if random.random() < 0.5)]
+    queued = not real and same_bits and random.random() < _QUEUED_SHARE
+    if queued:
+        mishaps.append(mishap(random.choice(_OF_THE_QUEUE)))
     mishaps.sort(key=lambda mishap: mishap.when)
-    return Schedule(tuple(mishaps), same_bits, tuple(spared), tuple(sorted({*unlistening})))
+    return Schedule(tuple(mishaps), same_bits, tuple(spared), tuple(sorted({*unlistening})), queued)
 
 
 def _connected(plan: Plan, members: list[int], dead: tuple[int, int] | None) -> bool:

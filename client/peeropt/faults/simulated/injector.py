@@ -7,7 +7,7 @@ from functools import partial
 from peeropt.faults.random_schedule import Mishap
 from peeropt.faults.simulated.clock import Host, later
 from peeropt.faults.simulated.disk import Disk
-from peeropt.faults.simulated.network import COORDINATOR
+from peeropt.faults.simulated.network import ANALYST, COORDINATOR
 from peeropt.faults.simulated.world import World
 
 Heal = Callable[[], None]
@@ -56,6 +56,8 @@ class SimulatedInjector:
         world, kind, node = self._world, mishap.kind, mishap.agent
         if kind in ("kill-coordinator", "coordinator-crash-in-save"):
             node = COORDINATOR
+        elif kind == "kill-submitter":
+            node = ANALYST
         if mishap.link or kind in ("partition", "coordinator-cut"):
             return self._on_wires(mishap)
         if kind in ("crash-in-save", "coordinator-crash-in-save"):

@@ -14,6 +14,7 @@ from peeropt_proto.transport import Broken, Handler, Route, Stream
 from peeropt_proto.v1.peer_pb2 import Frame
 
 COORDINATOR = -1
+ANALYST = -1000  # the places between are for zombies
 
 _LATENCY = (0.0002, 0.004)
 _PING_SECONDS = (7.0, 10.0)  # until a silent peer is noticed

@@ -12,12 +12,17 @@ from peeropt.faults.simulated.network import COORDINATOR, MemoryNetwork, MemoryT
 from peeropt.runs.plan import Plan
 from peeropt_agent.agent import Agent
 from peeropt_agent.config import AgentConfig, Environment
+from peeropt_agent.standing_agent import StandingAgent
 from peeropt_coordinator.coordinator import Coordinator
+from peeropt_core.atomic_files import Folder
+from peeropt_core.data.table import Table
+from peeropt_core.job.spec import Job
 from peeropt_core.run_records import Progress, RunRecord
+from peeropt_proto.transport import Transport
 
 T = TypeVar("T")
 
-_ADDRESS = "coordinator:7700"
+ADDRESS = "coordinator:7700"
 # Far beyond any schedule's outages and the patience with them.
 _STALL_SECONDS = 600.0
 
@@ -45,6 +50,8 @@ class _InlineWorker:
 class World:
     """Make it inside a `VirtualLoop`. All its chance comes from `random`."""
 
+    JOBS_RUN = 1
+
     def __init__(self, plan: Plan, random: Random, unlistening: Sequence[int] = ()) -> None:
         """The relay is on if there are `unlistening` agents, which open no port."""
         self.plan, self.random, self._unlistening = plan, random, unlistening
@@ -52,7 +59,7 @@ class World:
         self.wires = MemoryNetwork(random, self._count)
         self.disks = {node: Disk() for node in (COORDINATOR, *range(len(self.tables)))}
         self.hosts: dict[int, Host] = {}
-        self.agents: dict[int, Agent] = {}
+        self.agents: dict[int, Agent | StandingAgent] = {}
         self.coordinator: Coordinator | None = None
         self.delivered = 0
         self.begun = False
@@ -98,43 +105,59 @@ class World:
             self.wires.changed()
 
     async def _live(self, host: Host) -> None:
-        transport = MemoryTransport(self.wires, host)
         folder = MemoryFolder(self.disks[host.node], host)
-        job, blueprint, random = self.plan.job, self.plan.blueprint, self.random
         try:
-            if host.node == COORDINATOR:
-                self.coordinator = Coordinator(
-                    job,
-                    blueprint,
-                    folder,
-                    transport,
-                    self._see,
-                    lambda: 1 + random.getrandbits(52),
-                    relay=bool(self._unlistening),
-                )
-                outcome, model = await self.coordinator.run(_ADDRESS)
-                if host.alive and outcome.ending.status != "stopped" and not self._end.done():
-                    self._end.set_result((outcome, model))
-            else:
-                table = self.tables[host.node]
-                settings = AgentConfig(blueprint.name(host.node), _ADDRESS, lambda *_: table)
-                if host.node in self._unlistening:
-                    settings = replace(settings, listen=None)
-                env = Environment(
-                    transport,
-                    folder,
-                    lambda: _InlineWorker(random),
-                    lambda: str(random.random()),
-                    timer=asyncio.get_running_loop().time,
-                )
-                self.agents[host.node] = Agent(settings, env)
-                await self.agents[host.node].run()
+            await self._process(host.node, MemoryTransport(self.wires, host), folder)
         except Exception as error:
             if host.alive and host is self.hosts[host.node]:
                 self._fail(error)
         finally:
             if host.alive:
                 later(0.01, self.kill, host)  # what it wrote last is still on its way
+
+    async def _process(self, node: int, transport: Transport, folder: Folder) -> None:
+        if node != COORDINATOR:
+            self.agents[node] = Agent(*self._agent_setup(node, transport, folder))
+            await self.agents[node].run()
+            return
+        host = self.hosts[node]
+        self.coordinator = Coordinator(
+            self.plan.job,
+            self.plan.blueprint,
+            folder,
+            transport,
+            self._see,
+            lambda: 1 + self.random.getrandbits(52),
+            relay=bool(self._unlistening),
+        )
+        record, model = await self.coordinator.run(ADDRESS)
+        if host.alive and record.ending.status != "stopped":
+            self._conclude(record, model)
+
+    def _agent_setup(
+        self, node: int, transport: Transport, folder: Folder
+    ) -> tuple[AgentConfig, Environment]:
+        name, random = self.plan.blueprint.name(node), self.random
+        config = AgentConfig(name, ADDRESS, lambda job, rank, agents: self._load(node, job))
+        env = Environment(
+            transport,
+            folder,
+            lambda: _InlineWorker(random),
+            lambda: str(random.random()),
+            timer=self._loop.time,
+        )
+        return replace(config, listen=None) if node in self._unlistening else config, env
+
+    def _load(self, node: int, job: Job) -> Table:
+        return self.tables[node]
+
+    def _conclude(self, record: RunRecord, model: bytes | None) -> None:
+        if not self._end.done():
+            self._end.set_result((record, model))
+
+    def _begin_anew(self) -> None:
+        """Another job counts its iterations from the start."""
+        self._furthest, self._moved = 0, self._loop.time()
 
     def _fail(self, error: BaseException) -> None:
         if not self._end.done():

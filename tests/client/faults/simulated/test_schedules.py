@@ -5,6 +5,7 @@ PEEROPT_SCHEDULES=10000 runs more of them. A failure names its case and seed, an
 """
 
 import functools
+import itertools
 import logging
 import os
 
@@ -12,6 +13,7 @@ import pytest
 
 from peeropt.experiments.chaos_trials import Trials
 from peeropt.faults.random_schedule import SIMULATED, draw
+from peeropt_coordinator.standing import job_queue
 from peeropt_proto.reliable_link import Link
 from tests.support.methods import CASES, OWN, plan_for
 from tests.support.processes import peeropt, write_job
@@ -41,11 +43,41 @@ def test_no_schedule_hangs_or_gives_a_wrong_answer(case):
     assert [(v.seed, v.finding, *map(str, v.mishaps)) for v in verdicts if not v.passed] == []
 
 
+def queued_seeds(count):
+    plan = plan_for("newton")
+    drawn = (seed for seed in range(10**6) if draw(seed, plan, real=False, upheavals=True).queued)
+    return list(itertools.islice(drawn, count))
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(300 + SCHEDULES)
+def test_no_schedule_loses_doubles_or_changes_a_queued_job():
+    verdicts = [trials_for("newton").judge(seed) for seed in queued_seeds(SCHEDULES // 15)]
+    assert [(v.seed, v.finding, *map(str, v.mishaps)) for v in verdicts if not v.passed] == []
+    struck = {mishap.kind for verdict in verdicts for mishap in verdict.mishaps}
+    assert {"kill", "kill-coordinator", "kill-submitter"} <= struck
+
+
+@pytest.mark.slow
+def test_the_harness_catches_a_queue_that_is_not_saved(monkeypatch):
+    save = job_queue.store
+    monkeypatch.setattr(
+        job_queue, "store", lambda at, name, data: name == "queue.json" or save(at, name, data)
+    )
+    assert any(not trials_for("newton").judge(seed).passed for seed in queued_seeds(5))
+
+
 def test_the_schedules_draw_every_kind_of_mishap():
     plan = plan_for("defw")
-    schedules = [draw(seed, plan, real=False, upheavals=True) for seed in range(100)]
+    schedules = [draw(seed, plan, real=False, upheavals=True) for seed in range(200)]
     mishaps = [mishap for schedule in schedules for mishap in schedule.mishaps]
-    assert {mishap.kind for mishap in mishaps} == {*SIMULATED, "exile", "leave", "wipe"}
+    assert {mishap.kind for mishap in mishaps} == {
+        *SIMULATED,
+        "exile",
+        "leave",
+        "wipe",
+        "kill-submitter",
+    }
     assert any(mishap.seconds is None for mishap in mishaps)
     over_the_relay = {m.kind for s in schedules if s.unlistening for m in s.mishaps}
     assert {"kill", "kill-coordinator", "coordinator-cut", "pause", "zombie"} <= over_the_relay
