@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from peeropt_core.job.problem_spec import Need
     from peeropt_core.job_section import Section
     from peeropt_core.losses import Loss
+    from peeropt_core.objective import Objective
 
 __all__ = [
     "Algorithm",
@@ -34,6 +35,7 @@ __all__ = [
     "InputError",
     "Loss",
     "Need",
+    "Objective",
     "PeeroptError",
     "Result",
     "RunError",
@@ -63,6 +65,7 @@ _HOMES = {
     "peeropt_core.errors": ["InputError", "PeeroptError", "RunError"],
     "peeropt_core.graphs.spec": ["Graphs"],
     "peeropt_core.losses": ["Loss"],
+    "peeropt_core.objective": ["Objective"],
     "peeropt_core.job.problem_spec": ["Need"],
     "peeropt_core.job_section": ["Section"],
 }

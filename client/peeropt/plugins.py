@@ -12,6 +12,7 @@ from peeropt_core.constraints import CONSTRAINTS, Constraint
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import Job
 from peeropt_core.losses import LOSSES, Loss
+from peeropt_core.objective import Objective
 from peeropt_core.registry import Registry
 from peeropt_core.shadowed_names import names_in
 
@@ -20,19 +21,22 @@ Kind = TypeVar("Kind", bound=type)
 _REGISTRIES: dict[type, Registry[Any]] = {
     Algorithm: ALGORITHMS,
     Loss: LOSSES,
+    Objective: LOSSES,
     Constraint: CONSTRAINTS,
 }
 
 
 def register(name: str) -> Callable[[Kind], Kind]:
-    """A class decorator: jobs may call this Algorithm, Loss or Constraint by `name`."""
+    """A class decorator: jobs may call this Algorithm, Loss, Objective or Constraint by `name`."""
 
     def add(kind: Kind) -> Kind:
         for base, registry in _REGISTRIES.items():
             if issubclass(kind, base):
                 registry.add(name, kind)
                 return kind
-        raise InputError(f"{kind.__name__} must derive from Algorithm, Loss or Constraint.")
+        raise InputError(
+            f"{kind.__name__} must derive from Algorithm, Loss, Objective or Constraint."
+        )
 
     return add
 

@@ -51,6 +51,9 @@ class Registry(Generic[T]):
     def names(self) -> list[str]:
         return list(self._entries)
 
+    def knows(self, name: str) -> bool:
+        return name in self._entries or name in self._installed_at_first_use.names
+
     def is_shadowed(self, name: str) -> bool:
         """Whether a built-in name means a user's own code in this process."""
         if name not in self.built_in or name in self._reserved:

@@ -18,6 +18,7 @@ from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.graphs.repair import one_way_links
 from peeropt_core.job.spec import AlgorithmSpec, Job, job_toml
 from peeropt_core.models.fitted import STOPPED_WARNING, LinearModel, Model, read_rows, rows_from
+from peeropt_core.models.objective_model import ObjectiveModel
 from peeropt_core.network import Purpose
 from peeropt_core.run_records import Event, Progress, RunRecord, Status, is_masked
 from peeropt_core.timing import Timing
@@ -100,17 +101,21 @@ class Result(Figures):
 
     @property
     def coef(self) -> Array:
-        """(features,), or (classes, features) for more than two classes; in the data's units."""
-        return self._linear().coef
+        """(features,), or (classes, features) for more than two classes; in the data's units.
+
+        For a user's own objective it is x.
+        """
+        return self._of_features().coef
 
     @property
     def intercept(self) -> Array | float:
-        intercept = np.asarray(self._fitted().intercept)
+        model = self._fitted()
+        intercept = np.asarray(0.0 if isinstance(model, ObjectiveModel) else model.intercept)
         return intercept if intercept.ndim else float(intercept)
 
     @property
     def feature_names(self) -> list[str]:
-        return self._linear().schema.feature_names()
+        return self._of_features().schema.feature_names()
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -131,7 +136,7 @@ class Result(Figures):
 
     def predict_proba(self, X: Any, *, site: str | None = None, **columns: Any) -> Array:
         """A column for each of `classes`."""
-        model = self._linear() if site is None else self._linear().at_site(site)
+        model = self._of_features() if site is None else self._linear().at_site(site)
         return model.probabilities(self._rows(X, None, columns))
 
     def score(self, X: Any, y: Any = None, **columns: Any) -> dict[str, float]:
@@ -155,7 +160,12 @@ class Result(Figures):
         return self.model
 
     def _linear(self) -> LinearModel:
-        if not isinstance(model := self._fitted(), LinearModel):
+        if not isinstance(model := self._of_features(), LinearModel):
+            raise InputError("An objective has no terms or site effects. Its parameters are coef.")
+        return model
+
+    def _of_features(self) -> LinearModel | ObjectiveModel:
+        if not isinstance(model := self._fitted(), LinearModel | ObjectiveModel):
             raise InputError("A completed matrix has only factors. Use predict on pairs of ids.")
         return model
 

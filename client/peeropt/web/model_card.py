@@ -8,6 +8,7 @@ from peeropt.summary.terms import Terms
 from peeropt.web.page_data import shown
 from peeropt.web.tables import bars, card, forest, table
 from peeropt_core.models.fitted import LinearModel, MatrixModel, Model
+from peeropt_core.models.objective_model import ObjectiveModel
 
 MAX_COEFFICIENTS = 15
 
@@ -17,6 +18,8 @@ def model_card(model: Model | None) -> h.Element:
         return card("model", "Model", h.p(".quiet")["The run left no model."])
     if isinstance(model, MatrixModel):
         return _components(model)
+    if isinstance(model, ObjectiveModel):
+        return _parameters(model)
     return _forest_plot(model) if model.inference else _coefficients(model)
 
 
@@ -69,6 +72,15 @@ def _forest_plot(model: LinearModel) -> h.Element:
     headings = ("Term", (summary.ratio or "estimate").capitalize(), "95% interval", "p", "")
     notes = [h.p(".quiet")[line] for line in (_about(model, terms), *summary.footnotes())]
     return card("model", "Estimates", notes, table(headings, rows))
+
+
+def _parameters(model: ObjectiveModel) -> h.Element:
+    x = model.coef.ravel()
+    about = f"The objective {shown(model.loss, 40)} has {x.size:,} parameters."
+    if x.size > MAX_COEFFICIENTS:
+        about += f" These are the first {MAX_COEFFICIENTS}."
+    rows = [(str(at), f"{value:.6g}") for at, value in enumerate(x[:MAX_COEFFICIENTS])]
+    return card("model", "Parameters", h.p(".quiet")[about], table(("Entry of x", "Value"), rows))
 
 
 def _components(model: MatrixModel) -> h.Element:

@@ -4,47 +4,41 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import msgspec
 import numpy as np
 
 from peeropt_core.arrays import Array, Vector
-from peeropt_core.data.categories import all_numbers
 from peeropt_core.data.cell_checks import incomplete_rows
-from peeropt_core.data.design_matrix import feature_matrix, offsets, targets
+from peeropt_core.data.design_matrix import offsets, targets
 from peeropt_core.data.inspection import check_new_rows
 from peeropt_core.data.kinds.ratings import pairs
-from peeropt_core.data.npz import description_in, load_arrays, pack
+from peeropt_core.data.npz import load_arrays
 from peeropt_core.data.prediction_rows import new_rows_from, read_new_rows
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, unknown
 from peeropt_core.losses import Link
+from peeropt_core.models.description import Description
 from peeropt_core.models.inference import Inference, SiteIntercept
 from peeropt_core.models.low_rank import Factors
+from peeropt_core.models.new_rows import (
+    filled_features,
+    labels_of,
+    row_weights,
+    score_classes,
+    scored_rows,
+)
+from peeropt_core.models.objective_model import ObjectiveModel
 from peeropt_core.models.response import Response
 from peeropt_core.models.test_metrics import (
-    class_metrics,
     log_probabilities,
     survival_metrics,
     value_metrics,
 )
 
-FORMAT = 2
 STOPPED_WARNING = "This model is unfinished: its run was stopped. Go on with it by --resume."
-_KEY = "model"
 # Beyond this many, the names of numbered features would outweigh the coefficients.
 _MAX_NUMBERED_NAMES = 100_000
-
-
-class _Description(msgspec.Struct, frozen=True, omit_defaults=True):
-    loss: str
-    schema: Schema
-    data: DataSpec
-    response: Response = Response()
-    inference: Inference | None = None
-    sites: tuple[SiteIntercept, ...] = ()
-    stopped: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +77,7 @@ class LinearModel:
 
     def decision(self, table: Table) -> Array:
         """z for every row; NaN for one that `missing = "drop"` leaves out."""
-        check_new_rows(table, self.spec)
-        X = feature_matrix(table, self.schema, self.spec)
-        if self.fill is not None and isinstance(X, np.ndarray):
-            X = np.where(np.isnan(X), self.fill, X)
-        elif self.fill is not None:
-            X.data = np.where(np.isnan(X.data), self.fill[X.indices], X.data)
+        X = filled_features(table, self.schema, self.spec, self.fill)
         z = np.asarray(X @ self.coef.T + self.intercept)
         offset = offsets(table)
         return z if offset is None else np.asarray((z.T + offset).T)
@@ -96,15 +85,7 @@ class LinearModel:
     def predict(self, table: Table) -> Array:
         """Means, or labels as the data has them. A row that is left out gets NaN or ""."""
         z, classes = self.decision(table), self.schema.classes
-        if not classes:
-            return self.response.mean(z)
-        labels, blank = np.array(classes), np.array([""])
-        if all_numbers(classes):
-            labels, blank = labels.astype(np.float64), np.array([np.nan])
-            if all(label.lstrip("-").isdigit() for label in classes):
-                labels = labels.astype(np.int64)
-        chosen, left_out = labels[log_probabilities(z).argmax(axis=1)], _left_out(z)
-        return np.where(left_out, blank, chosen) if left_out.any() else chosen
+        return labels_of(z, classes) if classes else self.response.mean(z)
 
     def probabilities(self, table: Table) -> Array:
         """One column per class, in the order of `schema.classes`."""
@@ -114,26 +95,21 @@ class LinearModel:
 
     def score(self, table: Table) -> dict[str, float]:
         """Weighted metrics over the rows that have a target and a prediction."""
-        z, weights = self.decision(table), _weights(table)
+        z, weights = self.decision(table), row_weights(table)
         if not self.schema.task.has_target:
-            scored = _scored(table, z, np.zeros(table.rows))
+            scored = scored_rows(table, z, np.zeros(table.rows))
             mean_square = float(np.average(z[scored] ** 2, weights=weights[scored]))
             return {"mean_square": mean_square, "rows": int(scored.sum())}
         y = targets(table, self.schema, self.spec)
         if self.response.hazard:
             event = self._events(table)
-            scored = _scored(table, z, y + event)
+            scored = scored_rows(table, z, y + event)
             return survival_metrics(z[scored], y[scored], event[scored], weights[scored])
-        scored = _scored(table, z, y)
-        if not self.schema.classes:
-            return self.response.metrics(z[scored], y[scored], weights[scored], table.source)
-        if (y[scored] < 0).all():
-            raise InputError(
-                f"No label in {table.source} is one of the model's classes "
-                f"({', '.join(self.schema.classes[:10])}). Spell them as the training data does."
-            )
-        probabilistic = self.response.link is Link.LOGIT
-        return class_metrics(z[scored], y[scored].astype(np.int64), weights[scored], probabilistic)
+        if classes := self.schema.classes:
+            probabilistic = self.response.link is Link.LOGIT
+            return score_classes(table, z, y, classes, probabilistic=probabilistic)
+        scored = scored_rows(table, z, y)
+        return self.response.metrics(z[scored], y[scored], weights[scored], table.source)
 
     def _events(self, table: Table) -> Vector:
         if "event" in self.schema.auxiliary and "event" not in table.auxiliary:
@@ -150,7 +126,8 @@ class LinearModel:
             arrays["feature_names"] = np.array(self.schema.feature_names(), dtype=str)
         optional = {"fill": self.fill, "deviations": self.deviations}
         arrays |= {name: array for name, array in optional.items() if array is not None}
-        return _pack(self, arrays, self.response, self.inference, self.sites)
+        about = self.response, self.inference, self.sites, self.stopped
+        return Description(self.loss, self.schema, self.spec, *about).pack_with(arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,9 +162,9 @@ class MatrixModel:
 
     def score(self, table: Table) -> dict[str, float]:
         z, y = self.decision(table), targets(table, self.schema, self.spec)
-        scored = _scored(table, z, y)
+        scored = scored_rows(table, z, y)
         unknown = np.minimum(*pairs(table, self.schema))[scored] < 0
-        metrics = value_metrics(z[scored], y[scored], _weights(table)[scored])
+        metrics = value_metrics(z[scored], y[scored], row_weights(table)[scored])
         return metrics | {"unknown_pairs": int(unknown.sum())}
 
     def to_bytes(self) -> bytes:
@@ -201,15 +178,16 @@ class MatrixModel:
         }
         if self.biases:
             arrays["row_biases"], arrays["column_biases"] = self.biases
-        return _pack(self, arrays)
+        about = Description(self.loss, self.schema, self.spec, stopped=self.stopped)
+        return about.pack_with(arrays)
 
 
-Model: TypeAlias = LinearModel | MatrixModel
+Model: TypeAlias = LinearModel | MatrixModel | ObjectiveModel
 
 
 def model_from_bytes(data: bytes, source: str = "The model") -> Model:
     arrays = load_arrays(data, source)
-    about = description_in(arrays, FORMAT, _KEY, _Description, source)
+    about = Description.of_file(arrays, source)
     schema, common = about.schema, (about.schema, about.data, about.loss)
 
     def array(name: str, *shape: int) -> Array:
@@ -225,11 +203,15 @@ def model_from_bytes(data: bytes, source: str = "The model") -> Model:
         if "row_biases" in arrays:
             biases = array("row_biases", height), array("column_biases", width)
         return MatrixModel(*factors, array("intercept"), *common, biases, about.stopped)
-    outputs = (len(schema.classes),) if len(schema.classes) > 2 else ()
-    coef, intercept = array("coef", *outputs, schema.features), array("intercept", *outputs)
     fill, deviations = (
         array(name, schema.features) if name in arrays else None for name in ("fill", "deviations")
     )
+    if "parameters" in arrays:
+        x = array("parameters", *arrays["parameters"].shape)
+        units = array("units", 2, schema.features) if "units" in arrays else None
+        return ObjectiveModel(x, *common, about.scale, fill, units, about.stopped)
+    outputs = (len(schema.classes),) if len(schema.classes) > 2 else ()
+    coef, intercept = array("coef", *outputs, schema.features), array("intercept", *outputs)
     contrasts = len(schema.classes) - 1 if outputs else 1
     if about.inference and not about.inference.fits(contrasts, schema.features):
         raise InputError(f"{source} is damaged: its standard errors do not match its terms.")
@@ -255,31 +237,3 @@ def read_rows(path: Path, model: Model) -> Table:
 def rows_from(X: Any, model: Model, y: Any = None, **auxiliary: Any) -> Table:
     """The same for an array, a sparse matrix or a data frame, with arrays such as `offset`."""
     return new_rows_from(X, y, model.schema, model.spec, "the data", auxiliary)
-
-
-def _pack(model: Model, arrays: dict[str, Array], *linear: Any) -> bytes:
-    # A model is passed on, so it keeps no paths, and nothing of how its training rows were divided.
-    plain = DataSpec()
-    spec = msgspec.structs.replace(
-        model.spec.without_paths(), format=None, partition=plain.partition,
-        concentration=plain.concentration,
-    )  # fmt: skip
-    about = _Description(model.loss, model.schema, spec, *linear)
-    return pack(arrays, FORMAT, _KEY, msgspec.structs.replace(about, stopped=model.stopped))
-
-
-def _left_out(z: Array) -> Array:
-    return np.asarray(np.isnan(z) if z.ndim == 1 else np.isnan(z).any(axis=1))
-
-
-def _weights(table: Table) -> Vector:
-    return table.auxiliary.get("weights", np.ones(table.rows))
-
-
-def _scored(table: Table, z: Array, y: Vector) -> Array:
-    scored = ~(_left_out(z) | np.isnan(y)) & (_weights(table) > 0)
-    if not scored.any():
-        raise InputError(
-            f"{table.source} has no complete row with a target, so it cannot be scored."
-        )
-    return np.asarray(scored)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from peeropt.cli import shared_options
 from peeropt_core.errors import InputError
 from peeropt_core.formatting import csv_cell, metric
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     "--set", "settings", multiple=True, metavar="data.KEY=VALUE", help="How to read DATA."
 )
 @click.option("--overwrite", is_flag=True, help="Replace the file that --out names.")
+@shared_options.plugins
 def command(
     run: Path,
     data: Path,
@@ -32,27 +34,30 @@ def command(
     site: str | None,
     settings: tuple[str, ...],
     overwrite: bool,
+    plugins: tuple[str, ...],
 ) -> None:
     """Predict the rows of DATA with the model of RUN, a run folder or a model.npz.
 
     Writes CSV with a line for each row. If DATA has the target, metrics go to standard error.
     """
+    from peeropt.plugins import load_plugins
     from peeropt_core.atomic_files import write_file
-    from peeropt_core.models.fitted import STOPPED_WARNING, LinearModel, read_rows
+    from peeropt_core.models.fitted import STOPPED_WARNING, LinearModel, MatrixModel, read_rows
 
     if out is not None and out.exists() and not overwrite:
         raise InputError(f"{out} exists. Choose another file, or replace it with --overwrite.")
+    load_plugins(plugins)
     model = _load(run, settings)
     if model.stopped:
         click.echo(f"Warning: {STOPPED_WARNING}", err=True)
     if site is not None:
         if not isinstance(model, LinearModel):
-            raise InputError("A model of ratings has no site effects. Remove --site.")
+            raise InputError("Only a linear model has site effects. Remove --site.")
         model = model.at_site(site)
     table = read_rows(data, model)
     names, columns = ["prediction"], [model.predict(table).tolist()]
     if probabilities:
-        if not isinstance(model, LinearModel):
+        if isinstance(model, MatrixModel):
             raise InputError("A model of ratings gives no probabilities. Remove --probabilities.")
         columns += model.probabilities(table).T.tolist()
         names += [f"probability_{label}" for label in model.schema.classes]
