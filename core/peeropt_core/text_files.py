@@ -5,6 +5,7 @@ import unicodedata
 from pathlib import Path
 
 from peeropt_core.errors import InputError
+from peeropt_core.file_signatures import binary_format
 
 MAX_BYTES = 64 << 20
 
@@ -31,6 +32,8 @@ def read_text(path: Path) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MB.")
+    if known := binary_format(data):
+        raise InputError(f"{path} is {known}, but text is needed here. Write it out as plain text.")
     try:
         text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError as error:

@@ -10,7 +10,7 @@ from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.text_files import tidy
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-MISSING = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "?")
+MISSING = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "#NULL!", "\\N", "?")
 _WHOLE = re.compile(r"(-?\d+)\.0+", re.ASCII)
 
 
@@ -20,6 +20,7 @@ class Column:
 
     values: Vector
     words: tuple[str, ...] | None = None
+    codes: tuple[float, ...] | None = None  # where the words are value labels, the number of each
 
     @property
     def filled(self) -> int:

@@ -76,17 +76,17 @@ class _Converter:
         self.findings: list[Finding] = []
 
     def feature(self, at: int, *, text: bool, numeric: bool) -> Column | None:
-        column = self._cells(at, as_text=text, optional=True)
+        column = self._cells(at, as_text=text, optional=True, codes=numeric)
         if column is None or text:
             return column
         return self._checked(at, _truth_values(column), numeric=numeric, optional=True)
 
     def numbers(self, at: int) -> Column | None:
-        column = self._cells(at)
+        column = self._cells(at, codes=True)
         return column and self._checked(at, _truth_values(column), numeric=True)
 
     def target(self, at: int, task: Task, *, declared: bool) -> Column | None:
-        if (column := self._cells(at)) is None:
+        if (column := self._cells(at, codes=task is not Task.CLASSIFICATION)) is None:
             return None
         if task is Task.CLASSIFICATION:
             return column if declared else self._checked(at, column, numeric=False)
@@ -99,7 +99,10 @@ class _Converter:
             return None
         return self._checked(at, column, numeric=True)
 
-    def _cells(self, at: int, *, as_text: bool = False, optional: bool = False) -> Column | None:
+    def _cells(
+        self, at: int, *, as_text: bool = False, optional: bool = False, codes: bool = False
+    ) -> Column | None:
+        """`codes` asks for the numbers behind any value labels."""
         ref = self._ref(at)
         if ref.name == "":
             self._note(ref, "has no name", "Name it", optional)
@@ -108,10 +111,11 @@ class _Converter:
             problem = f"is the second of two columns called {ref.name!r}, case and spaces aside"
             self._note(ColumnRef(None, twin), problem, "Rename it", True)
         try:
-            return self._sheet.column(at, as_text)
+            column = self._sheet.column(at, as_text)
         except UnusableColumn as error:
             self._note(ref, f"holds {error}, not numbers or text", "Convert it", optional)
             return None
+        return Column(column.translate(column.codes)) if codes and column.codes else column
 
     def _checked(
         self, at: int, column: Column, *, numeric: bool, optional: bool = False
@@ -122,6 +126,8 @@ class _Converter:
         others = [word for word in column.words if not NUMBER.fullmatch(word)]
         if not others:
             return Column(column.numbers())
+        if column.codes:
+            return column
         if (name := self._ref(at).name) in others and len(others) < len(column.words):
             self._note_cell(at, column, [name], "repeats the header", "Remove that row.", None)
             return None

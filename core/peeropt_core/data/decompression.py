@@ -13,6 +13,8 @@ from peeropt_core.errors import InputError
 
 MAX_BYTES = 4 * 2**30
 ZIP = b"PK\x03\x04"
+# One of these makes a zip archive a document, whose parts belong together.
+_DOCUMENT_PARTS = frozenset(["[Content_Types].xml", "content.xml", "mimetype"])
 
 
 def too_large(source: str) -> InputError:
@@ -20,6 +22,22 @@ def too_large(source: str) -> InputError:
         f"{source} holds more than {MAX_BYTES / 2**30:g} GiB, the most that is read from one "
         "file. Divide it among more agents."
     )
+
+
+def check_size(size: int, source: str) -> None:
+    if size > MAX_BYTES:
+        raise too_large(source)
+
+
+def is_workbook(data: bytes) -> bool:
+    """For bytes from `read_bytes`: an OLE file as .xls is, or a zip archive as .xlsx is."""
+    if not data.startswith(ZIP):
+        return data.startswith(b"\xd0\xcf\x11\xe0")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return bool(_DOCUMENT_PARTS.intersection(archive.namelist()))
+    except zipfile.BadZipFile:
+        return False
 
 
 def read_bytes(path: Path) -> bytes:
@@ -45,7 +63,10 @@ def read_bytes(path: Path) -> bytes:
         lzma.LZMAError,
         zipfile.BadZipFile,
     ) as error:
-        raise InputError(f"{path} cannot be decompressed ({error}). Copy it again.") from None
+        problem = "cannot be decompressed, so it is damaged or cut short"
+        raise InputError(
+            f"{path} {problem} ({error}). Copy it again.", f"The data {problem}."
+        ) from None
 
 
 def _decompress(data: bytes, source: str) -> bytes:
@@ -62,10 +83,8 @@ def _decompress(data: bytes, source: str) -> bytes:
         return data
     with zipfile.ZipFile(stream) as archive:
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX/" not in n]
-        if all(name.endswith(".npy") for name in names):
+        if all(name.endswith(".npy") for name in names) or _DOCUMENT_PARTS.intersection(names):
             return data
-        if {"[Content_Types].xml", "content.xml"} & set(names):
-            raise InputError(f"{source} is a spreadsheet's workbook. Save the sheet as CSV.")
         if len(names) > 1:
             raise InputError(f"{source} holds {len(names)} files. Unpack it and name one of them.")
         return _bounded(archive.open(names[0]), source)

@@ -1,18 +1,18 @@
 """Reads a data file of any format into a Table."""
 
-import io
 import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 
 from peeropt_core.data import shard_file
-from peeropt_core.data.decompression import MAX_BYTES, ZIP, read_bytes, too_large
-from peeropt_core.data.in_memory import frame_sheet, table_from
+from peeropt_core.data.decompression import ZIP, is_workbook, read_bytes
+from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.inspection import warn_of_row_counters
 from peeropt_core.data.kinds import kind_of
 from peeropt_core.data.missing import settle
 from peeropt_core.data.npz import load_arrays
 from peeropt_core.data.readers.libsvm import libsvm_table, looks_like_libsvm
+from peeropt_core.data.readers.statistical import package_of, statistical_sheet
 from peeropt_core.data.readers.text_encoding import utf8_text
 from peeropt_core.data.sheet import Locate, Sheet, row_number
 from peeropt_core.data.spec import DataSpec, Task
@@ -55,38 +55,61 @@ def open_data(
     Binary formats are known by their first bytes whatever `spec.format` says, so that one job
     reads both a text file and the shards made of it.
     """
-    source, data = str(path), read_bytes(path)
-    content: Table | Sheet
-    locate: Locate = row_number
-    if data.startswith(ZIP):
-        content = _npz(data, spec, task, source)
-    elif data.startswith(b"PAR1") and b"\0" in data:
-        content = _parquet(data, source)
-    elif spec.format in ("npz", "parquet"):
-        raise InputError(f"{source} is not in the {spec.format} format. Remove data.format.")
-    else:
-        data = utf8_text(data, spec.encoding, source)
-        if not re.search(rb"\S", data):
-            raise _no_rows(source)
-        if data.startswith(b"%%MatrixMarket") and spec.skip is None:
-            raise InputError(
-                f"{source} is a Matrix Market file. To read its entries as ratings, set "
-                "data.skip to the number of lines above them, the line of sizes included."
-            )
-        if _is_libsvm(data, spec, task, source):
-            content, locate = libsvm_table(data, task, source)
-        else:
-            from peeropt_core.data.readers.delimited import delimited_sheet
-
-            content = delimited_sheet(data, spec, source, ratings=task.has_ids, known=known)
-            locate = content.locate
+    content, locate = _open(path, spec, task, known)
     if not content.rows:
+        raise _no_rows(content.source)
+    return content, content.locate if isinstance(content, Sheet) else locate
+
+
+def _open(
+    path: Path, spec: DataSpec, task: Task, known: Collection[str]
+) -> tuple[Table | Sheet, Locate]:
+    """Readers are imported as they are needed, since Arrow is slow to load."""
+    if path.is_dir():
+        from peeropt_core.data.readers.parquet import folder_sheet
+
+        return folder_sheet(path), row_number
+    source, data = str(path), read_bytes(path)
+    if is_workbook(data):
+        from peeropt_core.data.readers.workbook import workbook_sheet
+
+        return workbook_sheet(data, spec, source, ratings=task.has_ids, known=known), row_number
+    if data.startswith(ZIP):
+        return _npz(data, spec, task, source), row_number
+    if data.startswith(b"PAR1") and b"\0" in data:
+        from peeropt_core.data.readers.parquet import parquet_sheet
+
+        return parquet_sheet(data, source), row_number
+    if package := package_of(data):
+        return statistical_sheet(data, package, spec, source), row_number
+    if spec.format in ("npz", "parquet"):
+        raise InputError(f"{source} is not in the {spec.format} format. Remove data.format.")
+    text = utf8_text(data, spec.encoding, source)
+    _check_text(text, spec, source)
+    if _is_libsvm(text, spec, task, source):
+        return libsvm_table(text, task, source)
+    from peeropt_core.data.readers.delimited import delimited_sheet
+
+    return delimited_sheet(text, spec, source, ratings=task.has_ids, known=known), row_number
+
+
+def _check_text(text: bytes, spec: DataSpec, source: str) -> None:
+    if not re.search(rb"\S", text):
         raise _no_rows(source)
-    return content, locate
+    if text.startswith(b"%%MatrixMarket") and spec.skip is None:
+        raise InputError(
+            f"{source} is a Matrix Market file. To read its entries as ratings, set "
+            "data.skip to the number of lines above them, the line of sizes included."
+        )
+    # Many systems export a web page under the name .xls.
+    if re.match(rb"\s*<(\?xml|!doctype|html|table)\b", text, re.IGNORECASE):
+        raise InputError(f"{source} is HTML or XML. Open it, and save it as .xlsx or CSV.")
 
 
 def _no_rows(source: str) -> InputError:
-    return InputError(f"{source} has no rows. Check that it is the right file.")
+    return InputError(
+        f"{source} has no rows. Check that it is the right file.", "The data has no rows."
+    )
 
 
 def _is_libsvm(text: bytes, spec: DataSpec, task: Task, source: str) -> bool:
@@ -126,20 +149,3 @@ def _npz(data: bytes, spec: DataSpec, task: Task, source: str) -> Table:
             "Save it with numpy.savez(path, X=X, y=y)."
         )
     return table_from(arrays["X"], arrays.get("y"), task=task, source=source, spec=spec)
-
-
-def _parquet(data: bytes, source: str) -> Sheet:
-    import pyarrow as pa
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
-        if 8 * file.metadata.num_rows * file.metadata.num_columns > MAX_BYTES:
-            raise too_large(source)
-        frame = file.read(use_threads=False)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{source} is a damaged Parquet file ({error}). Copy it again.") from None
-    # pandas stores its row labels as the last columns, where they would be taken for the target.
-    labels = (frame.schema.pandas_metadata or {}).get("index_columns", ())
-    kept = [at for at, name in enumerate(frame.column_names) if name not in labels]
-    return frame_sheet(frame.select(kept), source)

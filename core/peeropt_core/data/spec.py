@@ -39,6 +39,7 @@ class ReadingSpec(Section, frozen=True):
     """The reading keys: how one file becomes named columns. What is not set is detected."""
 
     format: Literal["libsvm", "csv", "parquet", "npz", "ratings"] | None = None
+    sheet: str | int | None = None  # a name; TOML takes one such as 2024 for a number
     header: bool | None = None
     names: tuple[str, ...] | None = None
     skip: Natural | None = None
@@ -46,6 +47,7 @@ class ReadingSpec(Section, frozen=True):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     missing_values: tuple[str, ...] | None = None
+    value_labels: bool | None = None
 
     def __post_init__(self) -> None:
         if self.delimiter not in (None, "::") and not _can_delimit(self.delimiter or ""):

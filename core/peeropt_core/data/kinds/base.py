@@ -1,5 +1,6 @@
 """What each kind of data decides. The defaults suit a table of features with a target."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -13,6 +14,8 @@ from peeropt_core.data.summary import Sites, Summary
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
 
+log = logging.getLogger(__name__)
+
 
 class DataKind(ABC):
     """Its methods are in the order in which a run calls them."""
@@ -25,7 +28,15 @@ class DataKind(ABC):
     def target(self, sheet: Sheet, spec: DataSpec, task: Task, *, in_file: bool) -> int | None:
         """A file's target is its last column by default. One in memory must be named."""
         free, named = free_columns(sheet, spec), named_target(sheet, spec)
-        return free[-1] if named is None and free and in_file and task.has_target else named
+        if named is not None or not (free and in_file and task.has_target):
+            return named
+        if not sheet.names and sheet.width == 4 and sheet.holds_times(free[-1]):
+            log.warning(
+                "%s: the target is the last column, which looks like times. Name another in "
+                'data.target or, if these are ratings, set constraint = "trace-ball".',
+                sheet.source,
+            )
+        return free[-1]
 
     def roles(self, sheet: Sheet, spec: DataSpec, target: int | None) -> Roles:
         roles = roles_in(sheet, spec, target)

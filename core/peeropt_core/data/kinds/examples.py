@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Mapping
 
-from peeropt_core.data.categories import in_order, name_key, quote
+from peeropt_core.data.categories import NUMBER, in_order, name_key, quote
 from peeropt_core.data.category_checks import FEW_ROWS, case_finding, category_finding, is_declared
 from peeropt_core.data.findings import Finding, Flag, refusal
 from peeropt_core.data.formula.coding import code_terms
@@ -157,11 +157,14 @@ def _words(sites: Sites, spec: DataSpec) -> Vocabularies:
         textual = {place[at] for at in (*summary.blank, *(at for at, _ in summary.words))}
         for index in holders.keys() - textual:
             (word, there), ref = next(iter(holders[index].items())), first.ref(index)
+            # Text without a single number may be the labels of the other site's codes.
+            mixed = any(map(NUMBER.fullmatch, holders[index]))
             found[index] = Finding(
                 ref.title, f"it holds numbers at {site} but text such as {quote(word)}{there}",
-                "Correct it, or list it in data.categorical.",
+                "Correct it, or list it in data.categorical. If the text is the value labels of "
+                "an SPSS or Stata file, set data.value_labels = false.",
                 "holds numbers at one site and text at another",
-                remedy=Flag("categorical", ref.key),
+                remedy=Flag("categorical", ref.key) if mixed else None,
             )  # fmt: skip
     findings = [finding for finding in found.values() if finding]
     if any(finding.decisive for finding in findings):

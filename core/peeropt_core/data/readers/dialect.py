@@ -7,13 +7,18 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from peeropt_core.data.categories import MISSING, name_key, quote
-from peeropt_core.data.spec import DataSpec
+from peeropt_core.data.readers.header import (
+    Record,
+    is_header,
+    is_word,
+    looks_numeric,
+    usual_width,
+    warn_of_skipped_data,
+)
+from peeropt_core.data.spec import ReadingSpec
 from peeropt_core.errors import InputError
 from peeropt_core.text_files import tidy
 
@@ -21,13 +26,8 @@ from peeropt_core.text_files import tidy
 _DELIMITERS = ("::", "\t", ";", "|", ",", " ")
 UNIT = "\x1f"  # stands in for "::", as parsers take one character
 _SAMPLE = 200
-_NUMERIC = re.compile(r"[+\-−]?([\d.,][\d.,'’ ]*([eE][+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
+_GROUPED = re.compile(r"\s*[+\-−]?\d{1,3}(\s\d{3})+([.,]\d*)?\s*")
 _QUOTED = rb'(?<![^%s\n])[ ]*("(?:[^"]|"")*+")[ ]*(?![^%s\n])'
-
-
-class Record(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def bad_quote(source: str, error: csv.Error) -> InputError:
 
 
 def find_dialect(
-    text: bytes, spec: DataSpec, source: str, *, ratings: bool, known: Collection[str] = ()
+    text: bytes, spec: ReadingSpec, source: str, *, ratings: bool, known: Collection[str] = ()
 ) -> Dialect:
     """`known` holds names that a header is expected to have."""
     start, delimiter = (spec.skip or 0) + 1, spec.delimiter
@@ -80,15 +80,13 @@ def find_dialect(
         raise bad_quote(source, error) from None
     if not sample:
         raise InputError(f"{source} has no rows. Check that it is the right file.")
-    width = _usual_width(sample)[0]
+    width = usual_width(sample)[0]
     if spec.skip is None:
         sample = _without_title(_without_comments(sample, width), width)
     first, rest = sample[0], sample[1:]
-    header = spec.header
-    if header is None:
-        header = _is_header(
-            first, rest, source, ratings, known or spec.names or (), bool(spec.names)
-        )
+    header = is_header(sample, spec, source, "line", ratings=ratings, known=known)
+    if spec.skip:
+        warn_of_skipped_data(_skipped(text, delimiter, start), sample[header:], source, "line")
     if not header:
         return Dialect(text, delimiter, width, None, first.line)
     names = [tidy(cell) for cell in first.cells]
@@ -128,10 +126,12 @@ def _sample(text: bytes, delimiter: str, start: int) -> list[Record]:
     return list(itertools.islice(rows, _SAMPLE))
 
 
-def _usual_width(sample: Sequence[Record]) -> tuple[int, int]:
-    """The commonest number of cells (the largest, in a tie) and how many rows have it."""
-    counts = Counter(len(row.cells) for row in sample)
-    return max(counts.items(), key=lambda item: (item[1], item[0]))
+def _skipped(text: bytes, delimiter: str, start: int) -> list[Record]:
+    """The lines above `start`, which may be anything."""
+    lines = text[: _offset(text, start)].decode().split("\n")[:_SAMPLE]
+    short = (line[: csv.field_size_limit()] for line in lines)
+    rows = (next(csv.reader([line], delimiter=delimiter), []) for line in short)
+    return [Record(line, cells) for line, cells in enumerate(rows, 1)]
 
 
 def _delimiter(text: bytes, start: int) -> str:
@@ -149,30 +149,35 @@ def _delimiter(text: bytes, start: int) -> str:
             sample = [Record(0, row) for row in itertools.islice(rows, _SAMPLE) if any(row)]
         except csv.Error:
             continue
-        width, count = _usual_width(sample) if sample else (0, 0)
+        width, count = usual_width(sample) if sample else (0, 0)
         if width > 1:
             shares[delimiter] = count / len(sample)
     # Spaces and decimal commas can divide rows more evenly than the true delimiter does in a
     # file with a title or a bad row, so any fair fit will do for an earlier candidate.
     fair = [delimiter for delimiter, share in shares.items() if share >= 0.8]
+    if fair[:1] == ["\t"] and " " in fair and _aligned_by_spaces(head):
+        return " "
     if fair and fair != [" "]:
         return fair[0]
     return max(shares, key=lambda mark: shares[mark] / (2 if mark == " " else 1), default=",")
 
 
-def _is_number(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(tidy(cell)))
+def _aligned_by_spaces(head: bytes) -> bool:
+    """Whether most lines have several numbers between two tabs, and not just groups of digits."""
+    lines = [line for line in head.decode().split("\n")[:_SAMPLE] if line.strip()]
 
+    def several(cell: str) -> bool:
+        parts = cell.split()
+        return len(parts) > 1 and not any(map(is_word, parts)) and not _GROUPED.fullmatch(cell)
 
-def _is_word(cell: str) -> bool:
-    return tidy(cell) not in ("", *MISSING) and not _is_number(cell)
+    return 2 * sum(any(map(several, line.split("\t"))) for line in lines) > len(lines)
 
 
 def _without_comments(sample: list[Record], width: int) -> list[Record]:
     """Drop the leading lines that begin with #, but for the last if it is the only header."""
 
     def is_comment(row: Record) -> bool:
-        data = len(row.cells) == width and any(map(_is_number, row.cells))
+        data = len(row.cells) == width and any(map(looks_numeric, row.cells))
         return row.cells[0].lstrip().startswith("#") and not data
 
     count = len(list(itertools.takewhile(is_comment, sample)))
@@ -183,70 +188,24 @@ def _without_comments(sample: list[Record], width: int) -> list[Record]:
 
 
 def _without_title(sample: list[Record], width: int) -> list[Record]:
-    """Drop short rows of prose above a header, or one-cell rows above a table of numbers."""
+    """Drop short rows of prose above a header, or one-cell rows above a table without one."""
     one_cell = True
     for start, (row, below) in enumerate(itertools.pairwise(sample), 1):
         filled = [cell for cell in row.cells if cell.strip()]
         short = len(filled) == 1 < width or len(filled) < width - 1 or len(row.cells) != width
-        if not (short and _is_word(filled[0])):
+        if not (short and is_word(filled[0])):
             break
         one_cell &= len(filled) == 1
-        numbers = len(below.cells) == width and not any(map(_is_word, below.cells))
-        if _all_words(below, width) or (one_cell and numbers):
+        data = len(below.cells) == width and sum(bool(cell.strip()) for cell in below.cells) > 1
+        if data and len(row.cells) == width:
+            # A padded title could be a row with gaps, unless it stands above a number.
+            data = not is_word(below.cells[row.cells.index(filled[0])])
+        if _all_words(below, width) or (one_cell and data):
             return sample[start:]
     return sample
 
 
 def _all_words(row: Record, width: int) -> bool:
     """Whether the row could be a full header."""
-    words = sum(map(_is_word, row.cells))
-    return words >= max(2, width - 1) and not any(map(_is_number, row.cells))
-
-
-def _is_header(
-    first: Record,
-    rest: Sequence[Record],
-    source: str,
-    ratings: bool,
-    known: Collection[str],
-    named: bool,
-) -> bool:
-    cells = [tidy(cell) for cell in first.cells]
-    if known and {name_key(name) for name in known} <= {name_key(cell) for cell in cells}:
-        return True
-    numbers = [cell for cell in cells if _is_number(cell)]
-    if ratings and (numbers or len(cells) > 2):
-        return not numbers and all(map(_is_word, cells[:3]))
-    if numbers and rest and len(cells) != _usual_width(rest)[0]:
-        return False  # a bad row, which the parser will name
-    heads, recurs, alone = [], [], []
-    for at, cell in enumerate(cells):
-        below = [tidy(row.cells[at]) for row in rest if at < len(row.cells)]
-        if not _is_word(cell):
-            continue
-        counts = Counter(filter(_is_word, below))
-        if sum(map(_is_number, below)) > counts.total():
-            heads.append(cell)
-        elif cell in counts:
-            recurs.append(cell)
-        elif counts.total() >= 4 and min(counts.values()) > 1:
-            alone.append(cell)  # unlike every other value of its column, it is never repeated
-    counting = len(numbers) > 2 and numbers in (
-        [str(n) for n in range(base, base + len(numbers))] for base in (0, 1)
-    )
-    if heads and (not numbers or counting):
-        return True
-    if (named and not heads) or (numbers and not (heads or alone or (counting and rest))):
-        return False
-    if not numbers:
-        if ratings:
-            return name_key(cells[0]).startswith("user") and not re.search(r"\d", cells[0])
-        if not recurs:
-            return True
-        if len(recurs) == len(cells):
-            return False
-    raise InputError(
-        f"{source}, line {first.line}: {quote(', '.join(cells))} could be a header or a row of "
-        f"data{f' (see {quote((heads + alone)[0])})' if heads or alone else ''}. "
-        "Correct it, or set data.header to true or false."
-    )
+    words = sum(map(is_word, row.cells))
+    return words >= max(2, width - 1) and not any(map(looks_numeric, row.cells))

@@ -15,7 +15,10 @@ from peeropt_core.data import decompression
 from peeropt_core.data.read import read_table
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.errors import InputError
+from tests.conftest import ROOT
 from tests.support.tables import dense, load
+
+TABLES = ROOT / "tests/fixtures/tables"
 
 CLEAN = """\
 size,città,income,label
@@ -51,6 +54,8 @@ FORMS = {
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
     "utf-32": CLEAN.encode("utf-32"),
     "decomposed accents": CLEAN.replace("ü", "u\u0308", 1).replace("à", "a\u0300"),
+    "windows-1252": CLEAN.encode("cp1252"),
+    "thousands spaces and tabs": CLEAN.replace(",", "\t").replace("35000", "35 000"),
     "tabs": CLEAN.replace(",", "\t"),
     "semicolons": CLEAN.replace(",", ";"),
     "bars": CLEAN.replace(",", "|"),
@@ -101,6 +106,8 @@ def test_each_form_gives_the_clean_files_result(tmp_path, form):
     [
         (BODY, {}),
         (GERMAN.partition("\n")[2], {}),
+        ("|a note\n" + BODY, {}),
+        ("Customers,,,\n\n" + BODY, {}),
         (CLEAN.encode("cp1252"), {"encoding": "cp1252"}),
         (CLEAN, {"encoding": "cp1252"}),
         (CLEAN.replace(",", "^"), {"delimiter": "^"}),
@@ -113,7 +120,6 @@ def test_other_forms_give_the_same_numbers(tmp_path, content, keys):
 
 
 REFUSED = {
-    "line 1: byte 0xe0 .* data.encoding": CLEAN.encode("cp1252"),
     "line 3: 3 cells, but the header has 4": CLEAN.replace("35000,", ""),
     "line 1: 3 cells, but the other rows have 4": BODY.replace("1200.25,", ""),
     "line 3: a quoted cell does not end": CLEAN.replace("35000,no", '35000,"no'),
@@ -142,7 +148,6 @@ REFUSED = {
     "is not a text file": bytes(range(256)),
     "cannot be decompressed": gzip.compress(CLEAN.encode())[:-12],
     "holds 2 files": zipped("a.csv", "b.csv"),
-    "Save the sheet as CSV": zipped("[Content_Types].xml", "xl/workbook.xml"),
     "Matrix Market": "%%MatrixMarket matrix coordinate real general\n%\n2 2 1\n1 1 5\n",
 }
 
@@ -168,6 +173,35 @@ def test_a_table_of_words_alone_is_read_with_or_without_a_header(tmp_path):
     named, unnamed = load(tmp_path, "colour,size,y\n" + body), load(tmp_path, body)
     assert_array_equal(named[1][0].X, unnamed[1][0].X)
     assert named[1][0].X.shape == (3, 4)
+
+
+def test_runs_of_spaces_and_a_tab_both_part_cells():
+    table = read_table(TABLES / "spaces-then-tab.data", DataSpec(target=0), Task.REGRESSION)
+    assert (table.cells[1].tolist(), table.words) == ([5, 107, 1], {2: ("model a", "model b")})
+
+
+def test_numbered_answers_are_categories():
+    table = read_table(TABLES / "numbered-labels.csv", DataSpec(), Task.REGRESSION)
+    assert table.words == {0: ("1. Yes", "2. No")}
+
+
+@pytest.mark.parametrize(
+    ("content", "skip", "warns"),
+    [
+        (BODY, 1, True),
+        ("red,yes\nred,no\nblue,no\nblue,yes\nred,yes\n", 1, True),
+        (CLEAN, 1, False),
+        ('Customers, "north\n\n' + CLEAN, 2, False),
+    ],
+)
+def test_skipping_a_line_that_looks_like_data_warns(tmp_path, caplog, content, skip, warns):
+    load(tmp_path, content, skip=skip)
+    assert ("skipped line 1, which looks like data" in caplog.text) == warns
+
+
+def test_a_last_column_of_times_is_not_taken_as_the_target_silently(tmp_path, caplog):
+    load(tmp_path, "1\t1\t5\t874965758\n1\t2\t3\t876893171\n", task=Task.REGRESSION)
+    assert "the target is the last column, which looks like times" in caplog.text
 
 
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
