@@ -1,10 +1,14 @@
 """Taking a job on. Nothing about the data leaves the agent before `admit` has returned."""
 
+from contextlib import nullcontext
+from functools import partial
+
 import msgspec
 
 from peeropt_agent.checkpoints import Checkpoints, Owner
 from peeropt_agent.config import AgentConfig
 from peeropt_agent.epoch_run import RunContext
+from peeropt_agent.policy.outline import Outline, log_outline
 from peeropt_core.algorithms.selection import settle
 from peeropt_core.atomic_files import Folder
 from peeropt_core.data.schema import summarize
@@ -17,16 +21,25 @@ from peeropt_proto.v1 import coordinator_pb2 as pb
 
 def admit(config: AgentConfig, folder: Folder, welcome: pb.Welcome) -> RunContext:
     """Read the job and the data. Raises `Declined` for a job that this site will not do."""
-    job = _job_in(welcome)
-    check_agreement(job, welcome.shadowed)
-    table = config.load(job, welcome.rank, welcome.agents)
-    summary = msgspec.json.encode(summarize(table, job.data, job.problem.task))
-    check_words(summary, table.source)
+    gate = config.gate
+    with gate.noting_refusal(welcome, None) if gate else nullcontext():
+        job = _job_in(welcome)
+        check_agreement(job, welcome.shadowed)
+    load = partial(config.load, job, welcome.rank, welcome.agents)
+    if gate:
+        table, summary = gate.admit(welcome, job, config.coordinator, load)
+    else:
+        table = load()
+        summary = summarize(table, job.data, job.problem.task)
+    encoded = msgspec.json.encode(summary)
+    check_words(encoded, table.source)
     data_digest = "" if config.data_is_fixed else table.digest()
     owner = Owner(welcome.run, welcome.rank, job.digest(), data_digest)
     checkpoints = Checkpoints(folder, owner)
     checkpoints.inventory()  # refuses foreign ones before the others are disturbed
-    return RunContext(welcome, job, table, summary, checkpoints)
+    if config.logs_outline:
+        log_outline(config.name, Outline.of(summary))
+    return RunContext(welcome, job, table, encoded, checkpoints, config.wants_masks)
 
 
 def _job_in(welcome: pb.Welcome) -> Job:

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
 
+from peeropt_agent.policy.gate import Gate
 from peeropt_agent.worker_thread import ThreadWorker, Worker
 from peeropt_core.atomic_files import Folder
 from peeropt_core.data.table import Table
@@ -32,7 +33,13 @@ class AgentConfig:
     pace: float = 0.0  # seconds to rest at each sync point, so that a demo can be watched
     pace_for: float = math.inf  # seconds into the solve after which it rests no more
     data_is_fixed: bool = False  # no checkpoint can meet other rows, so they need no hash
+    gate: Gate | None = None  # the site's policy, if it has one
+    logs_outline: bool = False  # for an operator who is not also the job's author
     standing: bool = False  # it works on one job after another, as under --serve
+
+    @property
+    def wants_masks(self) -> bool:
+        return self.gate is not None and self.gate.rules.policy.masked
 
     def advertised(self, bound: str) -> str:
         """Where neighbours reach an agent that listens on `bound`."""

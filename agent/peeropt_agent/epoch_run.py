@@ -19,6 +19,7 @@ from peeropt_agent.dialler import Reach
 from peeropt_agent.driver import drive
 from peeropt_agent.model_copy import keep_model
 from peeropt_agent.peer_links import PeerLinks
+from peeropt_agent.policy import audit
 from peeropt_agent.worker_thread import Worker
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.table import Table
@@ -30,6 +31,7 @@ from peeropt_core.masking.party import Party
 from peeropt_core.models.fitted import Model
 from peeropt_core.network import Request
 from peeropt_core.problems.base import Site
+from peeropt_core.run_records import Ending
 from peeropt_core.solver.loop import Milestone, Origin, Poll, Synced, divergence, solve
 from peeropt_core.solver.sync_point import Wishes
 from peeropt_core.timing import Stopwatch
@@ -150,9 +152,38 @@ class EpochRun:
         return Origin(order.iteration, snapshot, exact=key.era == order.era)
 
     async def _solve(self) -> None:
-        context = self._context
         schema = msgspec.json.decode(self._order.schema_json, type=Schema)
-        site = Site(self._job, schema, self._config.name, context.table)
+        site = Site(self._job, schema, self._config.name, self._context.table)
+        gate, welcome = self._config.gate, self._context.welcome
+        if gate:
+            await self._disk.run(partial(gate.begin, welcome, site, self._beginning()))
+        try:
+            await self._run_solver(site)
+        finally:
+            if gate:
+                gate.note(welcome, self._end())
+        await asyncio.Event().wait()
+
+    def _beginning(self) -> audit.Began:
+        place, names = self.net.place, {n.rank: n.name for n in self._order.neighbours}
+        return audit.Began(
+            self.epoch,
+            place.agents,
+            masked=self.net.masked,
+            signed=self.net.masked and self._env.signer is not None,
+            parent=None if place.parent is None else names[place.parent],
+            children=tuple(names[rank] for rank in place.children),
+            neighbours=tuple(names.values()),
+        )
+
+    def _end(self) -> audit.Ended:
+        ending = self.finished and msgspec.json.decode(self.finished.ending_json, type=Ending)
+        status = ending.status if ending else "interrupted"
+        sent = sum(self.net.messages), sum(self.net.bytes)
+        return audit.Ended(self.epoch, status, *sent, sent_model=bool(self._model))
+
+    async def _run_solver(self, site: Site) -> None:
+        context = self._context
         solver = solve(site, self.net, await self._origin(), self._env.marks)
         finished = pb.Finished(epoch=self.epoch)
         try:
@@ -175,7 +206,6 @@ class EpochRun:
             self._tell(message)
         if context.leaving:
             context.saved_to_leave.set()
-        await asyncio.Event().wait()
 
     async def _keep_model(self, model: Model) -> None:
         data = await self._disk.run(model.to_bytes)

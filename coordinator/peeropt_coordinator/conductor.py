@@ -14,6 +14,7 @@ from peeropt_coordinator.link_watch import LinkWatch
 from peeropt_coordinator.resume_point import find_beginning
 from peeropt_coordinator.roster import Connection, Roster
 from peeropt_coordinator.run_states import State, Trigger, first_state, next_state
+from peeropt_core.algorithms.selection import check_masks
 from peeropt_core.atomic_files import MODEL, Folder, store
 from peeropt_core.errors import InputError, PeeroptError, RunError
 from peeropt_core.graphs.epoch_graph import arrange
@@ -45,6 +46,7 @@ class Conductor:
         resumed: bool,
         relay: bool = False,
     ) -> None:
+        check_masks(job, journal.blueprint.agents)
         self.job, self.journal = job, journal
         self.state = first_state(journal)
         self.roster = Roster(job, journal)
@@ -244,7 +246,9 @@ class Conductor:
         asking = [rank for rank, member in members.items() if member.wants_masks]
         if asking and not (self.job.privacy.masked or is_masked(self.journal.events)):
             self.note("masked", f"Sums are masked at the wish of {self.roster.names(asking)}.")
-        return self.job.with_masks() if is_masked(self.journal.events) else self.job
+        job = self.job.with_masks() if is_masked(self.journal.events) else self.job
+        check_masks(job, len(members))
+        return job
 
     def _note_losses(self, members: Mapping[int, Connection]) -> None:
         name = self.roster.name

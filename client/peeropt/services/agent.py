@@ -5,7 +5,9 @@ import logging
 import signal
 import socket
 import sys
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import click
@@ -13,17 +15,21 @@ import uvloop
 
 from peeropt.services import metric_values
 from peeropt.services.service_flags import ServiceFlags
+from peeropt.services.site_file import SiteFile, reading_keys
 from peeropt_agent.agent import Agent
 from peeropt_agent.config import AgentConfig, Environment
+from peeropt_agent.policy.audit import FILE_NAME, AuditLog
+from peeropt_agent.policy.gate import Gate, Rules
+from peeropt_agent.policy.spec import Policy, read_policy
 from peeropt_agent.standing_agent import StandingAgent
 from peeropt_core.atomic_files import locked
 from peeropt_core.data.partition import partition
-from peeropt_core.data.read import read_table
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.formatting import printable
 from peeropt_core.graphs.spec import MAX_NAME, check_names
 from peeropt_core.job.spec import Job
+from peeropt_core.masking.party import Signer
 from peeropt_core.run_records import Ending
 from peeropt_proto.address import Address
 from peeropt_proto.grpc_transport import GrpcTransport
@@ -39,6 +45,9 @@ class AgentFlags(ServiceFlags):
     coordinator: str
     serve: bool
     data: Path
+    settings: Sequence[str]
+    policy: Path | None
+    audit_log: Path | None
     name: str | None
     advertise: str | None
     no_listen: bool
@@ -49,8 +58,14 @@ class AgentFlags(ServiceFlags):
     pace: float
     pace_for: float
 
-    def load(self, job: Job, rank: int, agents: int) -> Table:
-        table = read_table(self.data, job.data, job.problem.task)
+    def site_file(self) -> SiteFile:
+        policy = read_policy(self.policy) if self.policy else Policy() if self.serve else None
+        if policy is None and self.audit_log:
+            raise InputError("--audit-log is kept under a policy. Give --policy or --serve too.")
+        return SiteFile(self.data, reading_keys(self.settings), policy)
+
+    def load(self, file: SiteFile, job: Job, rank: int, agents: int) -> Table:
+        table = file.read(job)
         if not self.divide:
             return table
         if rank >= agents:
@@ -74,8 +89,7 @@ def serve_agent(flags: AgentFlags) -> None:
     transport = GrpcTransport(trust, HttpProxy.parse(flags.proxy) if flags.proxy else None)
     if flags.no_listen and flags.advertise:
         raise InputError("Give --no-listen or --advertise, not both.")
-    if not flags.data.is_file():
-        raise InputError(f"Cannot read --data: there is no file {flags.data}.")
+    file = flags.site_file()
     name = flags.name_with(trust)
     check_names((name,), "This agent")
     if flaw := trust.credentials and trust.credentials.flaw():
@@ -83,22 +97,36 @@ def serve_agent(flags: AgentFlags) -> None:
     settings = AgentConfig(
         name,
         flags.coordinator,
-        flags.load,
+        partial(flags.load, file),
         shard=flags.data.name,
         listen=None if flags.no_listen else flags.listen,
         advertise=flags.advertise,
         wait=flags.wait,
         pace=flags.pace,
         pace_for=flags.pace_for,
+        logs_outline=True,
     )
     with locked(flags.state_dir or Path("peeropt-state", folder_name(name))) as folder:
-        ending = uvloop.run(_serve(flags, settings, Environment(transport, folder)))
+        env = Environment(transport, folder, signer=_signer(trust))
+        if file.policy is not None:
+            audit_log = AuditLog(flags.audit_log or folder.path / FILE_NAME)
+            audit_log.check()
+            settings = replace(settings, gate=Gate(Rules(file.policy, file.reading), audit_log))
+        ending = uvloop.run(_serve(flags, settings, env))
     if ending is None:
         return
     if ending.status in ("failed", "diverged"):
         raise RunError(ending.message)
     click.echo(printable(f"{name}: {ending.status}"))
     sys.exit(130 if ending.status == "stopped" else 0)
+
+
+def _signer(trust: Trust) -> Signer | None:
+    if trust.credentials is None:
+        return None
+    from peeropt_proto.tls.signatures import CertificateSigner  # cryptography is slow to load
+
+    return CertificateSigner(trust.credentials)
 
 
 async def _serve(flags: AgentFlags, settings: AgentConfig, env: Environment) -> Ending | None:

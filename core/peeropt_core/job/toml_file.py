@@ -30,13 +30,16 @@ def source_tables(path: Path) -> dict[str, Any]:
     return anchor({"data": {"path": path}}, Path())
 
 
-def _read_tables(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        tables = tomllib.loads(read_text(path) + "\n")  # so that the last line's error names it
+        return tomllib.loads(read_text(path) + "\n")  # so that the last line's error names it
     except tomllib.TOMLDecodeError as error:
         hint = f" {_WINDOWS}" if any(word in str(error) for word in ("escape", "hex value")) else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
-    return anchor(tables, path.parent)
+
+
+def _read_tables(path: Path) -> dict[str, Any]:
+    return anchor(read_toml(path), path.parent)
 
 
 def anchor(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:

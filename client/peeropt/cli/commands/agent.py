@@ -6,13 +6,21 @@ from typing import Any
 
 import click
 
-from peeropt.cli import service_options, shared_options
+from peeropt.cli import service_options, shared_options, site_options
 
 
 @click.command("agent")
 @service_options.coordinator
 @click.option("--serve", is_flag=True, help="Stay up, and work on one job after another.")
-@click.option("--data", required=True, type=click.Path(path_type=Path), help="This agent's shard.")
+@site_options.data
+@site_options.settings
+@site_options.policy
+@click.option(
+    "--audit-log",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Under a policy, append each job to this file. Default: audit.jsonl in the state folder.",
+)
 @click.option(
     "--name", help="Unique in the run. Default: the certificate's, or from the host and the file."
 )

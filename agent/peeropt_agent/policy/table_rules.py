@@ -1,0 +1,44 @@
+"""The rules on a site's rows, categories and labels: what its outline would give away."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from peeropt_agent.policy.rare_rows import effective_rows, has_rare_cell
+from peeropt_agent.policy.refusal import Breach
+from peeropt_agent.policy.spec import Policy
+from peeropt_core.data.categories import Column, as_labels, quote
+from peeropt_core.data.spec import Task
+from peeropt_core.data.table import Table
+
+
+def table_breaches(policy: Policy, table: Table, task: Task) -> Iterator[Breach]:
+    """`table` has the rows that the job leaves."""
+    weights = table.auxiliary.get("weights")
+    if table.rows < policy.min_rows:
+        yield Breach("min_rows", "it leaves the site too few rows")
+        return  # so few rows break the other rules too, and which ones would tell something
+    if weights is not None and effective_rows(weights) < policy.min_rows:
+        yield Breach("min_rows", f"{role_title(table, 'weights')} rests on too few rows")
+        return
+    columns = {table.title(at): table.column(at) for at in table.words}
+    if table.target and task is Task.CLASSIFICATION:
+        # As the file has them. If data.positive had a say, a refusal would tell who is in the file.
+        columns[role_title(table, "target")] = as_labels(table.target)
+    for title, column in columns.items():
+        if len(column.words or ()) > policy.max_categories:
+            yield Breach("max_categories", f"{title} has too many values to serve as categories")
+        elif _has_rare_word(column, policy.min_count):
+            yield Breach("min_count", f"{title} has a value in too few rows")
+
+
+def role_title(table: Table, role: str) -> str:
+    """For the target or an auxiliary column."""
+    name = table.target_name if role == "target" else table.auxiliary_names.get(role)
+    return f"column {quote(name)}" if name else f"the {role} column"
+
+
+def _has_rare_word(column: Column, least: int) -> bool:
+    """A word that no row has would be sent all the same, as where a shard was cut by hand."""
+    unused = len(np.unique(column.values[~np.isnan(column.values)])) < len(column.words or ())
+    return unused or has_rare_cell([column.values], least)

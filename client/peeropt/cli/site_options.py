@@ -1,0 +1,22 @@
+"""The flags by which a site's operator describes their data."""
+
+from pathlib import Path
+
+import click
+
+data = click.option(
+    "--data", required=True, type=click.Path(path_type=Path), help="This site's file."
+)
+settings = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="data.KEY=VALUE",
+    help="Say how the file is read, such as data.names=a,b,c.",
+)
+policy = click.option(
+    "--policy",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The site's policy. Without it, the default one holds, except for a one-job agent.",
+)
