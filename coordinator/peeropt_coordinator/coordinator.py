@@ -119,6 +119,10 @@ class Coordinator:
         }
 
     @property
+    def begun(self) -> bool:
+        return self._journal.epoch > 0
+
+    @property
     def bad_input(self) -> bool:
         """Whether the run has ended for its job or its data."""
         return self._journal.bad_input
@@ -158,6 +162,11 @@ class Coordinator:
 
     def view(self) -> View:
         return view_of(self._conductor)
+
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """The names of each member's columns."""
+        records = sorted(self._journal.agents.items())
+        return {record.name: record.summary.names or () for _, record in records}
 
     def absent(self) -> str:
         """The agents that have gone and are waited for, in words."""

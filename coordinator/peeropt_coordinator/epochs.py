@@ -8,7 +8,7 @@ import msgspec
 from peeropt_coordinator.journal import AgentRecord, Journal
 from peeropt_coordinator.resume_point import Beginning
 from peeropt_coordinator.roster import Connection
-from peeropt_core.algorithms import ALGORITHMS
+from peeropt_core.algorithms.selection import needs_edges
 from peeropt_core.data.schema import Summary, agree
 from peeropt_core.graphs.epoch_graph import EpochGraph
 from peeropt_core.graphs.graph import Edge
@@ -67,7 +67,7 @@ class NewEpoch:
 
     def order_for(self, rank: int, journal: Journal, *, relay: bool) -> pb.Epoch:
         members, key = self.members, self.beginning.checkpoints.get(rank)
-        place = self.graph.place(rank, with_edges=ALGORITHMS[self.job.algorithm.name].needs_edges)
+        place = self.graph.place(rank, with_edges=needs_edges(self.job))
         return pb.Epoch(
             number=journal.epoch,
             era=journal.era,

@@ -1,7 +1,7 @@
 """Values as messages and pages show them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 # What a spreadsheet would run as a formula. Labels such as "-1" and "+ve" are left alone.
 _FORMULA = re.compile(r"[=@].|[+-].*[(|!]")
@@ -38,6 +38,16 @@ def csv_cell(value: str | float | None) -> str:
     if isinstance(value, str):
         return f"'{value}" if _FORMULA.match(value) else value
     return "" if value is None else csv_number(value)
+
+
+def aligned(rows: Sequence[Sequence[str]], words: int | None = None) -> list[str]:
+    """The lines of a table. Columns after the first `words` hold figures, and are set right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pads = [str.ljust if words is None or at < words else str.rjust for at in range(len(widths))]
+    return [
+        "  ".join(pad(cell, n) for pad, cell, n in zip(pads, row, widths, strict=True)).rstrip()
+        for row in rows
+    ]
 
 
 def name_some(names: Iterable[str], most: int = 5) -> str:

@@ -1,6 +1,6 @@
 """What `peeropt submit` does, and what it prints meanwhile."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -65,12 +65,15 @@ def submit(flags: SubmitFlags) -> None:
 
 
 def _follow(client: AnalystClient, job: Job | int, out: Path, flags: SubmitFlags) -> None:
-    choices, seen = Choices(out, overwrite=flags.overwrite), list[JobView]()
+    choices, numbers, print_status = (
+        Choices(out, overwrite=flags.overwrite),
+        set(),
+        status_printer(),
+    )
 
     def show_status(now: JobView) -> None:
-        if [now] != seen[-1:]:
-            click.echo(printable(_status(now)), err=True)
-        seen[:] = [now]
+        numbers.add(now.id)
+        print_status(now)
 
     try:
         with progress_line() as show_progress:
@@ -80,10 +83,24 @@ def _follow(client: AnalystClient, job: Job | int, out: Path, flags: SubmitFlags
             else:
                 result = fetch_result(client, job, choices, watcher)
     except KeyboardInterrupt:
-        for number in (last.id for last in seen):
+        for number in numbers:
             click.echo(f"The job goes on. Use --fetch {number} or --cancel {number}.", err=True)
         raise
     conclude(result, out)
+
+
+def status_printer(*, waits_only: bool = False) -> Callable[[JobView], None]:
+    """Prints a line when something has changed."""
+    last = None
+
+    def show(job: JobView) -> None:
+        nonlocal last
+        # A job that waits for nothing is about to begin.
+        if job != last and (job.message or (job.state == "running" and not waits_only)):
+            click.echo(printable(_status(job)), err=True)
+        last = job
+
+    return show
 
 
 def _status(job: JobView) -> str:

@@ -13,8 +13,9 @@ from peeropt.services.service_flags import ServiceFlags
 from peeropt.web.loop_snapshot import loop_snapshot
 from peeropt.web.server import serve_page
 from peeropt_coordinator.standing.standing_coordinator import FinishedRun, StandingCoordinator
-from peeropt_core.atomic_files import Folder, locked
+from peeropt_core.atomic_files import Folder, locked, write_file
 from peeropt_core.models.fitted import model_from_bytes
+from peeropt_core.problems.description.report import DESCRIPTION, Description
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.trust import Trust
@@ -44,5 +45,9 @@ async def write_run(run: FinishedRun, folder: Folder) -> None:
 
 
 def _write_run(run: FinishedRun, folder: Path) -> None:
-    model = model_from_bytes(run.model) if run.model else None
-    run_folder.save(result_of(run.job, run.blueprint, run.record, model), folder)
+    if run.job.problem.kind.fits_model:
+        model = model_from_bytes(run.model) if run.model else None
+        run_folder.save(result_of(run.job, run.blueprint, run.record, model), folder)
+    elif run.model:
+        description = Description.from_bytes(run.model).with_sites(run.columns)
+        write_file(folder / DESCRIPTION, description.to_bytes())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import msgspec
 
 from peeropt_core.errors import InputError, RunError
-from peeropt_core.formatting import counted
+from peeropt_core.formatting import aligned, counted
 from peeropt_core.queue_records import JobView, QueueView, recent
 from peeropt_core.run_records import View, straggler_of
 from peeropt_proto.codec import Refused
@@ -44,7 +44,7 @@ def status_lines(view: View | QueueView) -> list[str]:
     lines = [f"serving: {counted(present, 'site')} connected, {counted(queued, 'job')} queued"]
     if view.sites:
         rows = [(site.name, site.state, site.host) for site in view.sites]
-        lines += ["", *_aligned([("site", "state", "host"), *rows])]
+        lines += ["", *aligned([("site", "state", "host"), *rows])]
     if view.jobs:
         lines += ["", *job_lines(recent(view.jobs))]
     return lines + (["", *_run_lines(view.run)] if view.run else [])
@@ -52,12 +52,7 @@ def status_lines(view: View | QueueView) -> list[str]:
 
 def job_lines(jobs: Sequence[JobView]) -> list[str]:
     rows = [(str(job.id), job.analyst or "-", job.title, job.state, job.message) for job in jobs]
-    return _aligned([("job", "analyst", "model", "state", ""), *rows])
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return aligned([("job", "analyst", "model", "state", ""), *rows])
 
 
 def _run_lines(view: View) -> list[str]:

@@ -2,7 +2,8 @@
 
 One job runs at a time: the oldest whose sites are all there. A job's sites are fixed when it is
 accepted, or as soon as enough have come, so a site that is briefly away is waited for and never
-left out.
+left out. A job that loses a site before its run has begun goes back into the queue, if another
+could run instead.
 """
 
 import logging
@@ -53,11 +54,11 @@ class Scheduler:
     def cancel(self, entry: Entry) -> None:
         """A running job is only marked: it ends when its run has stopped."""
         if entry.job.state == "queued":
-            self.end(entry.job.id, "stopped", "It was cancelled before it began.")
+            self.move(entry.job.id, "stopped", "It was cancelled before it began.")
         elif entry.job.state == "running":
             self.queue.update(replace(entry, cancelled=True))
 
-    def end(
+    def move(
         self, job_id: int, state: JobState, message: str, *, confidential: bool = False
     ) -> None:
         entry = self.queue.find(job_id)
@@ -69,17 +70,22 @@ class Scheduler:
     def review(self) -> None:
         """Give up on jobs that have waited too long for a site, and begin one if none runs."""
         for entry in self._queued():
-            if (placed := self._with_sites(entry)) != entry:
+            if entry.cancelled:  # while it was on its way back into the queue
+                self.cancel(entry)
+            elif (placed := self._with_sites(entry)) != entry:
                 self.queue.update(placed)
         now, blocked = self._clock(), [entry for entry in self._queued() if self._lacks(entry)]
         self._blocked.update((entry.job.id for entry in blocked), now)
         for entry in blocked:
             if entry.job.id in self._blocked.overdue(now - entry.patience):
                 message = f"It waited {entry.patience:g} s for {self._lacks(entry)}."
-                self.end(entry.job.id, "failed", message)
-        ready = [entry for entry in self._queued() if not self._lacks(entry)]
-        if ready and self.running is None:
+                self.move(entry.job.id, "failed", message)
+        if self.running is None and (ready := self._ready()):
             self.queue.update(replace(ready[0], job=replace(ready[0].job, state="running")))
+
+    def holds_up_others(self, entry: Entry) -> bool:
+        """Whether it lacks a site while another job could run."""
+        return bool(self._lacks(entry) and self._ready())
 
     def view(self, entry: Entry, analyst: str | None) -> JobView:
         """As that analyst sees it, or with None anybody."""
@@ -88,13 +94,16 @@ class Scheduler:
             return (
                 replace(job, message="") if entry.confidential and analyst != job.analyst else job
             )
-        awaited = self.absent_from_run
+        awaited = self.absent_from_run or self._lacks(entry)
         if job.state == "queued":
             awaited = self._lacks(entry) or (f"job {running.job.id}" if running else "")
         return replace(job, message=awaited and f"Waiting for {awaited}.")
 
     def _queued(self) -> list[Entry]:
         return [entry for entry in self.queue.entries if entry.job.state == "queued"]
+
+    def _ready(self) -> list[Entry]:
+        return [entry for entry in self._queued() if not self._lacks(entry)]
 
     def _with_sites(self, entry: Entry) -> Entry:
         present = self._present()

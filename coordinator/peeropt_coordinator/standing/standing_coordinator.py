@@ -43,7 +43,8 @@ class FinishedRun:
     job: Job
     blueprint: Blueprint
     record: RunRecord
-    model: bytes | None
+    model: bytes | None  # or the report of a job that fits none
+    columns: dict[str, tuple[str, ...]]  # by site
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,9 @@ class StandingCoordinator:
             self._job_chosen.set()
         run = self._running
         self._scheduler.absent_from_run = run.coordinator.absent() if run else ""
-        if run and entry and entry.cancelled:
+        if (run and entry and entry.cancelled) or (
+            run and entry and not run.coordinator.begun and self._scheduler.holds_up_others(entry)
+        ):
             run.coordinator.stop()
         self._analysts.update()
 
@@ -160,13 +163,13 @@ class StandingCoordinator:
             self._running = None
         while True:  # the next job could not be saved either
             try:
-                return self._scheduler.end(entry.job.id, state, message, confidential=confidential)
+                return self._scheduler.move(entry.job.id, state, message, confidential=confidential)
             except RunError as error:
                 log.warning("%s", error)
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _conduct(self, entry: Entry) -> tuple[JobState, str, bool]:
-        """The job's last state, its message, and whether that is confidential."""
+        """The job's next state, its message, and whether that is confidential."""
         job_id, request = entry.job.id, self._queue.request(entry.job.id)
         job = parse_job(request.job)
         network = replace(request.blueprint, names=entry.job.sites, named=True)
@@ -183,7 +186,11 @@ class StandingCoordinator:
         self._running = _Running(job_id, coordinator)
         self._sites.assign(job_id, entry.job.sites)
         record, model = await coordinator.conduct()
-        await self._save_run(job_id, FinishedRun(job, network, record, model))
+        if record.ending.status == "stopped" and not coordinator.begun:
+            return "queued", "", False
+        await self._save_run(
+            job_id, FinishedRun(job, network, record, model, coordinator.columns())
+        )
         ending = record.ending
         if ending.status == "stopped":
             return "stopped", "It was cancelled.", False

@@ -8,7 +8,7 @@ from pathlib import Path, PurePath
 
 from msgspec.structs import replace
 
-from peeropt_core.algorithms.selection import settle
+from peeropt_core.algorithms.selection import settle_submitted
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.graphs.epoch_graph import Blueprint, blueprint
 from peeropt_core.graphs.weights import RULES
@@ -26,11 +26,13 @@ def job_in(submission: pb.Submission) -> Job:
         tables = tomllib.loads(submission.job_toml)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"The job is not valid TOML: {error}.") from None
-    return replace(settle(parse_job(tables)), faults=())
+    return replace(settle_submitted(parse_job(tables)), faults=())
 
 
 def title_of(job: Job) -> str:
     """Enough to tell jobs apart in a list. Every site can see it."""
+    if not job.problem.kind.fits_model:
+        return job.problem.loss
     formula = f": {' '.join(job.data.formula.split())}" if job.data.formula else ""
     title = f"{job.problem.loss} by {job.algorithm.name}{formula}"
     return title if len(title) <= _MAX_TITLE else f"{title[: _MAX_TITLE - 1]}…"

@@ -20,6 +20,8 @@ _ASSUMES = {Graphs.FIXED: "a fixed, symmetric W", Graphs.CHANGING: "links that w
 
 def settle(job: Job) -> Job:
     """The job with a named algorithm that fits it, checked options and a stopping rule."""
+    if not job.problem.kind.fits_model:
+        raise InputError("That loss fits no model. Use peeropt describe, with standing services.")
     name = _best(job) if job.algorithm.name == "auto" else job.algorithm.name
     kind = ALGORITHMS[name]
     options = parse_section(kind.Options, job.algorithm.options, "algorithm")
@@ -51,11 +53,24 @@ def settle(job: Job) -> Job:
     )
 
 
+def settle_submitted(job: Job) -> Job:
+    """As `settle`, but a standing coordinator also takes jobs that need no algorithm."""
+    if job.problem.kind.fits_model:
+        return settle(job)
+    job = replace(job, algorithm=AlgorithmSpec("sums"))
+    check_masks(job, job.agents)
+    return job
+
+
+def needs_edges(job: Job) -> bool:
+    return job.problem.kind.fits_model and ALGORITHMS[job.algorithm.name].needs_edges
+
+
 def check_masks(job: Job, agents: int | None) -> None:
     """Refuse a masked job whose terms could not stay hidden. Its algorithm must be named."""
     if not job.privacy.masked:
         return
-    if not _runs_on_sums(name := job.algorithm.name):
+    if job.problem.kind.fits_model and not _runs_on_sums(name := job.algorithm.name):
         raise InputError(
             f"{name} cannot run on masked sums: its agents send each other their own vectors. "
             + _others(job)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from peeropt_core.data import shard_file
 from peeropt_core.data.decompression import ZIP, is_workbook, read_bytes
+from peeropt_core.data.described_columns import as_sheet, described_table
 from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.inspection import warn_of_row_counters
 from peeropt_core.data.kinds import kind_of
@@ -32,11 +33,16 @@ def read_table(
 
     A named column of a sheet that is not `visible` is treated as if the file did not have it.
     """
-    content, locate = open_data(path, spec, task)
+    describing = task is Task.DESCRIPTION  # a target is then one more column
+    content, locate = open_data(path, spec, Task.REGRESSION if describing else task)
+    if describing and isinstance(content, Table):
+        content = as_sheet(content)
     if isinstance(content, Sheet):
         sheet = content.with_names(spec.names)
         if visible and sheet.names:
             sheet = sheet.select([at for at, name in enumerate(sheet.names) if visible(name)])
+        if describing:
+            return settle(described_table(sheet, spec), spec, locate)
         target = kind_of(task).target(sheet, spec, task, in_file=True)
         whole = training_table(sheet, spec, task, target)
         table = settle(whole, spec, locate)

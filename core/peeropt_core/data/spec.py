@@ -24,10 +24,11 @@ class Task(Enum):
     UNSUPERVISED = "unsupervised"
     COMPLETION = "completion"  # ratings: entries of a matrix
     COLUMNS = "columns"  # basis pursuit: every agent has the whole target and some columns
+    DESCRIPTION = "description"  # no fit: every column as it is
 
     @property
     def has_target(self) -> bool:
-        return self is not Task.UNSUPERVISED
+        return self not in (Task.UNSUPERVISED, Task.DESCRIPTION)
 
     @property
     def has_ids(self) -> bool:

@@ -92,6 +92,8 @@ class ProblemKind(ABC):
     own_constraints: ClassVar[tuple[str, ...]] = ()
     # Whether every agent holds rows of one model, so that it keeps its shape if one leaves.
     split_by_rows: ClassVar[bool] = True
+    # If not, `problem` names a coroutine of (site, net) that needs no algorithm.
+    fits_model: ClassVar[bool] = True
     first_choice: ClassVar[str] = "lbfgs"  # the algorithm that `auto` takes, where it fits
 
     def claims(self, loss: str, constraint: str | None) -> bool:
@@ -125,6 +127,7 @@ PROBLEMS: Registry[type[ProblemKind]] = Registry(
     {
         "basis-pursuit": "peeropt_core.problems.basis_pursuit.kind:BasisPursuitKind",
         "completion": "peeropt_core.problems.completion.kind:CompletionKind",
+        "description": "peeropt_core.problems.description.kind:DescriptionKind",
         "linear": "peeropt_core.problems.linear.kind:LinearKind",
     },
 )

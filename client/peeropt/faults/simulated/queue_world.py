@@ -45,8 +45,9 @@ class QueueWorld(World):
 
     async def _process(self, node: int, transport: Transport, folder: Folder) -> None:
         if node == COORDINATOR:
-            service = StandingCoordinator(folder, transport, write_record, self.random.getrandbits)
-            await service.run(ADDRESS)
+            bits = self.random.getrandbits
+            self.service = StandingCoordinator(folder, transport, write_record, bits)
+            await self.service.run(ADDRESS)
         elif node == ANALYST:
             await self._analyse(AnalystClient(transport, ADDRESS, _WAIT_SECONDS))
         else:

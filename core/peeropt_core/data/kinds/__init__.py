@@ -1,12 +1,17 @@
-"""The kinds of data: rows of examples, ratings, and the column blocks of basis pursuit."""
+"""The kinds of data: rows of examples, ratings, blocks of columns, and columns to describe."""
 
 from peeropt_core.data.kinds.base import DataKind
 from peeropt_core.data.kinds.column_blocks import ColumnBlocksKind
+from peeropt_core.data.kinds.description import DescribedKind
 from peeropt_core.data.kinds.examples import ExamplesKind
 from peeropt_core.data.kinds.ratings import RatingsKind
 from peeropt_core.data.spec import Task
 
-_SPECIAL: dict[Task, DataKind] = {Task.COMPLETION: RatingsKind(), Task.COLUMNS: ColumnBlocksKind()}
+_SPECIAL: dict[Task, DataKind] = {
+    Task.COMPLETION: RatingsKind(),
+    Task.COLUMNS: ColumnBlocksKind(),
+    Task.DESCRIPTION: DescribedKind(),
+}
 
 
 def kind_of(task: Task) -> DataKind:

@@ -1,0 +1,1 @@
+"""Describing the sites' columns: a job that two sums answer, with no algorithm."""
