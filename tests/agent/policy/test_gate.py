@@ -5,6 +5,7 @@ import json
 import logging
 import re
 import threading
+import tomllib
 from concurrent.futures import Future
 from functools import partial
 
@@ -189,7 +190,7 @@ def test_one_sites_policy_masks_a_fit_and_all_is_logged(study, pooled_fit):
     result = study.remote().solve(job())
     table = result.summary()
     assert table["age"].estimate == pytest.approx(pooled_fit.params["age"], rel=1e-9)
-    assert result.job.privacy.masked
+    assert tomllib.loads(result.job)["privacy"] == {"masked": True}
 
     wait_until(lambda: study.audit()[-1]["event"] == "ended", "the audit log's last line")
     admitted, began, ended = study.audit()[-3:]
