@@ -88,6 +88,7 @@ class Problem(ABC):
 
     async def carry(self, net: Network, point: Vector | None, saved: Mapping[str, Array]) -> Vector:
         """Where to go on from when the members have changed. A newcomer brings nothing."""
+        point = None if point is None else self.adopt(point, saved)
         held = point if point is not None and point.shape == (self.size,) else None
         total, count = await net.total(
             np.zeros(self.size) if held is None else held, np.array([float(held is not None)])
@@ -117,3 +118,7 @@ class Problem(ABC):
     def load(self, saved: Mapping[str, Array]) -> None:
         """The inverse of `save`."""
         return
+
+    def adopt(self, array: Array, saved: Mapping[str, Array]) -> Array:
+        """An array that was stored beside `saved`, in the coordinates that the problem has now."""
+        return array

@@ -115,8 +115,9 @@ class _Loop:
             x = await problem.carry(self._net, saved.arrays.get("point"), saved.part("problem"))
         self._state = await self._algorithm.start(x)
         if origin.exact:
-            problem.load(saved.part("problem"))
-            _restore(self._state, saved.part("state"))
+            problem.load(own := saved.part("problem"))
+            state = {name: problem.adopt(array, own) for name, array in saved.part("state").items()}
+            _restore(self._state, state)
             _restore(self._stopping_rule.trend, saved.part("trend"))
             cost = Cost.from_flat(saved.arrays["cost"].tolist())
             self._net.messages, self._net.bytes = list(cost.messages), list(cost.bytes)

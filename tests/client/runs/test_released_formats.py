@@ -22,7 +22,8 @@ ROWS = np.loadtxt(FORMATS / "stopped-run-1/rows.csv", delimiter=",", skiprows=1)
 SAVED_ARRAYS = json.loads((FORMATS / "checkpoint-arrays-1.json").read_text())
 # Fields that a checkpoint of format 1 may lack, and that then keep their defaults.
 NEWTON_ADDS = (
-    "intercept origin promise exact examined objective noise on_tail target next_promise chosen"
+    "intercept moved origin promise exact examined objective noise on_tail target next_promise "
+    "chosen"
 )
 X, y = ROWS[:, :-1], ROWS[:, -1]
 

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from peeropt_core.algorithms.lbfgs.secant_model import Pairs, inverse_times, proximal_minimiser
 from peeropt_core.arrays import Vector
 from peeropt_core.network import Message, Network
-from peeropt_core.problems.base import Preconditioner, Problem
+from peeropt_core.problems.base import Preconditioner
 
 # The root keeps as many pairs as fit in 64 MB. A proximal step works through them many times.
 _PAIR_ENTRIES = 1 << 22
@@ -19,6 +20,19 @@ _FEWEST_PAIRS, _MOST_PAIRS, _MOST_PROXIMAL_PAIRS = 4, 50, 20
 _NOISE = 1e-13
 _FUTILE_STEPS = 50
 _SHORTENINGS = 40
+
+
+class Composite(Protocol):
+    """As much of a `Problem` as the steps need."""
+
+    smooth: bool
+    scale: float
+
+    def value_and_gradient(self, x: Vector, /) -> tuple[float, Vector]: ...
+
+    def nonsmooth(self, x: Vector, /) -> float: ...
+
+    def prox(self, v: Vector, step: float, /) -> Vector: ...
 
 
 class Answer(IntEnum):
@@ -51,7 +65,7 @@ class Descent:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Composite,
         net: Network,
         precondition: Preconditioner,
         is_near: Callable[[Vector], bool] = lambda gradient: False,

@@ -9,7 +9,7 @@ import numpy as np
 
 from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.algorithms.check import Check
-from peeropt_core.algorithms.newton import working_set
+from peeropt_core.algorithms.newton import quasi_newton, working_set
 from peeropt_core.algorithms.newton.line_search import NOISE, SUFFICIENT, search
 from peeropt_core.algorithms.newton.partial_step import PartialStep
 from peeropt_core.algorithms.newton.root_step import QuadraticModel, Step
@@ -48,6 +48,7 @@ class State:
     least_promise: float = np.inf  # the smallest fall that a step has predicted
     futile: int = 0  # steps in a row that were lost in rounding
     intercept: Vector = field(default_factory=_none)  # the centred one, which x holds rounded
+    moved: int = 0  # whether x has left its start
     # The step that led to x:
     origin: Vector = field(default_factory=_none)  # its centred start, until x is accepted
     promise: float = np.inf
@@ -98,8 +99,13 @@ class Newton(Algorithm[State]):
     async def step(self, state: State, t: int) -> None:
         if not state.examined:
             await self._examine(state, Check(self.net))
-        if state.futile < _FUTILE_STEPS:
+        risk = self.problem.risk
+        if not state.moved and quasi_newton.is_worthwhile(risk):
+            u, tolerance = self._point(state), self.problem.certifier.tolerance
+            self._place(state, await quasi_newton.descend(risk, self.net, u, tolerance))
+        elif state.futile < _FUTILE_STEPS:
             await self._move_on(state)
+        state.moved = 1
         self.exhausted = state.futile >= _FUTILE_STEPS
 
     async def assess(self, state: State, check: Check) -> Vector:

@@ -150,9 +150,10 @@ class DualityGap(Certifier):
     def query(self, evidence: Evidence) -> Vector:
         if len(evidence.extra) < 2:
             return NO_QUERY
-        # In truth balancing costs about the square of its bound, and zeroes the intercept's slope.
+        # In truth balancing costs about the square of its share, and zeroes the intercept's slope.
         s, b = self._balance(evidence.extra), slice(self.risk.penalised.stop, None)
-        likely = self._gap(evidence, (1.0 - s.min()) ** 2) - evidence.gradient[b] @ evidence.u[b]
+        likely = self._gap(evidence, 0.0) - evidence.gradient[b] @ evidence.u[b]
+        likely += (1.0 - s.min()) ** 2 * (evidence.loss - self.risk.floor)
         return s if likely <= self.tolerance * self.risk.scale else NO_QUERY
 
     def _flows(self, theta: Vector) -> Vector:

@@ -1,6 +1,7 @@
 """A linear model on agents that hold rows."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -28,6 +29,7 @@ from peeropt_core.problems.linear.robust_start import FLAT, is_flat, robust_star
 from peeropt_core.problems.linear.setup import Setup, set_up
 from peeropt_core.problems.linear.shard_loss import NO_FLOOR, ShardLoss
 from peeropt_core.problems.linear.stationarity import NewtonDecrement, Stationarity
+from peeropt_core.problems.linear.used_columns import UsedColumns, agree_on_columns
 from peeropt_core.problems.standardization import subtract, units_of
 
 # 2^26 doubles are 512 MB, and an algorithm keeps several such vectors.
@@ -39,9 +41,11 @@ class LinearProblem(Problem):
 
     Gossip methods work on the model x, through `A` and `shard_loss`. The certificates and
     `newton` work on `risk`, which is the same objective in the coordinates of `centring`.
+    Both have only the `columns` that some site uses.
     """
 
     certifier: Certifier
+    columns: UsedColumns
     basis: Basis | None = None  # of a convex model without a penalty, if its Hessian can be summed
     separating: Indices  # the columns that separate the data, once the run is diagnosed
 
@@ -65,7 +69,11 @@ class LinearProblem(Problem):
         size = (site.schema.features + site.job.problem.has_intercept) * math.prod(loss.y.shape[1:])
         if size > MAX_SIZE:
             raise InputError(f"The model has {size:,} weights; the limit is {MAX_SIZE:,}.")
-        self = cls(site, loss, await set_up(site, examples.X, loss, net), net.agents)
+        columns = await agree_on_columns(site.job.problem, examples.X, net)
+        self = cls(
+            site, loss, await set_up(site, columns.narrow(examples.X), loss, net), net.agents
+        )
+        self.columns, size = columns, self.size
         await self._choose_start(net)
         self.scale = self.risk.scale or abs(self._start_value) or 1.0
         self.risk = risk = replace(self.risk, scale=self.scale)
@@ -194,7 +202,7 @@ class LinearProblem(Problem):
         return replace(found, worse_than_start=found.objective > self._start_value + margin)
 
     async def diagnose(self, net: Network, point: Vector, step: Vector | None) -> list[str]:
-        u, features, warnings = self.centring.forward(point), self.site.schema.features, []
+        u, features, warnings = self.centring.forward(point), self.columns.count, []
         self.separating = await diagnostics.separating_columns(self.risk, self.basis, u, step, net)
         aliased = self.separating[:0] if self.basis is None else self.basis.aliased
         # A column that is zero in every row, such as an unused index, is nothing to warn of.
@@ -205,13 +213,13 @@ class LinearProblem(Problem):
         ):
             if (columns := columns[columns < features]).size:
                 names = self.site.schema.feature_names()
-                warnings.append(warning([names[column] for column in columns]))
+                warnings.append(warning([names[at] for at in self.columns.positions(columns)]))
         return warnings
 
     async def export(self, net: Network, point: Vector, own: Vector) -> tuple[LinearModel, Vector]:
         job, schema, risk = self.site.job, self.site.schema, self.risk
         x = point.reshape(risk.shape)
-        coef = x[: schema.features].T
+        coef = x[: self.columns.count].T
         intercept = x[-1] if risk.intercept else np.zeros(risk.shape[1:])
         if risk.outputs > 1 and self.constraint is None:  # only their differences matter
             intercept = intercept - intercept.mean()
@@ -219,10 +227,20 @@ class LinearProblem(Problem):
             means, deviations = units_of(self.moments)
             coef = coef / deviations
             intercept = intercept - coef @ means
-        coef, intercept = np.array(coef, order="C"), np.array(intercept)
-        fill = self.moments.means if job.data.missing == "mean" else None
+        coef, intercept = self.columns.widen(np.array(coef, order="C")), np.array(intercept)
+        fill = self.columns.widen(self.moments.means) if job.data.missing == "mean" else None
         parts = coef, intercept, schema, job.data, job.problem.loss, fill
         return LinearModel(*parts, Response.of(self.loss)), point
+
+    def save(self) -> dict[str, Array]:
+        return {} if self.columns.kept is None else {"columns": self.columns.kept}
+
+    def adopt(self, array: Array, saved: Mapping[str, Array]) -> Array:
+        old, outputs = replace(self.columns, kept=saved.get("columns")), self.risk.outputs
+        is_point = array.shape[-1:] == ((old.count + self.risk.intercept) * outputs,)
+        if not is_point or np.array_equal(old.kept, self.columns.kept):  # type: ignore[arg-type]
+            return array
+        return np.apply_along_axis(self.columns.convert, -1, array, old, outputs)
 
 
 def certifier_for(risk: Risk, tolerance: float, basis: Basis | None) -> Certifier:
