@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +14,9 @@ from peeropt_core.problems.linear.hessian import DAMPINGS, positive
 Mask: TypeAlias = NDArray[np.bool_]
 # A computation that yields v whenever it needs the network's H·v, and is resumed with that.
 Asking: TypeAlias = Generator[Vector, Vector, Vector]
+
+# Above this order, the root's solves take longer than a pass between machines nearby.
+COSTLY_ORDER = 256
 
 
 def unaided(asking: Asking) -> Vector:
@@ -63,11 +67,22 @@ class Explicit(Curvature):
 
     def solve(self, free: Mask, b: Vector) -> Asking:
         yield from ()
-        unit = self.diagonal[free] ** -0.5
-        face = self.H if free.all() else self.H[free][:, free]
         p = np.zeros_like(b)
-        p[free] = unit * np.linalg.solve(face * unit * unit[:, None], unit * b[free])
+        p[free] = _solve_definite(self.H if free.all() else self.H[free][:, free], b[free])
         return p
+
+
+def _solve_definite(H: Vector, b: Vector) -> Vector:
+    if len(b) > COSTLY_ORDER:  # below it, Cholesky's saving would not pay for the import
+        from scipy.linalg import cho_factor, cho_solve
+
+        with suppress(np.linalg.LinAlgError):  # rounding may leave a face indefinite
+            factor = cho_factor(H, lower=True, check_finite=False)
+            solution: Vector = cho_solve(factor, b, check_finite=False)
+            return solution
+    unit = H.diagonal() ** -0.5
+    scaled: Vector = np.linalg.solve(H * unit * unit[:, None], unit * b)
+    return unit * scaled
 
 
 class Factored(Explicit):

@@ -1,16 +1,25 @@
 """The root's part of a step: from the pooled gradient and Hessian to the model's minimiser."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from peeropt_core.algorithms.newton.curvature import Explicit, Factored, Implicit, unaided
+from peeropt_core.algorithms.newton.curvature import (
+    COSTLY_ORDER,
+    Explicit,
+    Factored,
+    Implicit,
+    unaided,
+)
 from peeropt_core.algorithms.newton.subproblem import Subproblem
 from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.network import Message
 from peeropt_core.problems.linear.basis import Basis
 from peeropt_core.problems.linear.hessian import DAMPINGS, damped, positive, symmetric
 from peeropt_core.problems.linear.risk import Risk
+
+_ROUGHEST = 0.2  # the largest share of the model's slope that a step may leave
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,12 @@ class QuadraticModel:
 
     def step(self, triangle: Vector) -> Step:
         """With the loss's mean Hessian."""
-        H = Explicit(damped(symmetric(triangle) + np.diag(self._ridge)))
+        matrix = symmetric(triangle)
+        matrix[np.diag_indices_from(matrix)] += self._ridge
+        H = Explicit(damped(matrix))
+        if len(matrix) > COSTLY_ORDER and not self._risk.quadratic:
+            # Far from the optimum the model is rough, and the last few faces are wasted on it.
+            H.accuracy = min(self._distance(H.diagonal) ** 0.5, _ROUGHEST)
         return self._toward(unaided(self._subproblem.minimise(H)))
 
     def step_in_basis(self, basis: Basis, triangle: Vector | None) -> Step:
@@ -53,9 +67,7 @@ class QuadraticModel:
 
     def begin(self, diagonal: Vector) -> Message:
         """Without the Hessian. Answers (v,) to ask for H·v, or else (target, promise)."""
-        metric = positive(diagonal + self._ridge)
-        distance = float(np.sum(self._subproblem.slope(metric) ** 2 / metric) / self._risk.scale)
-        H = Implicit(diagonal, self._ridge, min(distance**0.5, 1.0))
+        H = Implicit(diagonal, self._ridge, self._distance(positive(diagonal + self._ridge)))
         self._solver = self._subproblem.minimise(H)
         return self.resume(None)
 
@@ -65,6 +77,11 @@ class QuadraticModel:
             return (next(self._solver) if product is None else self._solver.send(product),)
         except StopIteration as done:
             return done.value, np.array([self._subproblem.promise(done.value)])
+
+    def _distance(self, metric: Vector) -> float:
+        """From the optimum, between 0 and 1, by the slope in a diagonal metric."""
+        squared = float(np.sum(self._subproblem.slope(metric) ** 2 / metric) / self._risk.scale)
+        return min(math.sqrt(squared), 1.0)
 
     def _toward(self, target: Vector) -> Step:
         return Step(target, self._subproblem.promise(target))

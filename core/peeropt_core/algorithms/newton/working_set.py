@@ -9,6 +9,8 @@ from peeropt_core.problems.linear.risk import Risk
 
 # Up to this order, a whole Hessian costs less than the pass that would choose a part of it.
 _SMALL = 200
+# A weight leaves zero once its gradient passes l1. One above this share may do so within a step.
+_NEARLY = 0.95
 _BUILT_IN = [CONSTRAINTS[name] for name in CONSTRAINTS.built_in]
 
 
@@ -21,14 +23,17 @@ def is_worthwhile(risk: Risk) -> bool:
 
 
 def choose(risk: Risk, x: Vector, g: Vector) -> Indices:
-    """The intercept, the nonzeros, and as many again of the zeros that pull hardest."""
+    """The intercept, the nonzero weights, and the zero weights with the largest gradient."""
     kept = x != 0
     kept[risk.penalised.stop :] = True
     count = int(np.count_nonzero(kept))
-    size = max(2 * count, _SMALL)
-    if count <= 0.8 * MAX_ORDER:
-        size = min(size, MAX_ORDER)
+    pull = np.where(kept, np.inf, -g if isinstance(risk.constraint, Nonnegative) else np.abs(g))
+    # A summed Hessian is solved at the cube of its order, so there the set grows more slowly.
+    summed = count <= 0.8 * MAX_ORDER
+    size = min(count + max(count // 2, _SMALL), MAX_ORDER) if summed else 2 * count
+    if risk.on_cone:
+        size = min(size, int(np.count_nonzero(pull > _NEARLY * risk.l1)))
+    size = max(size, _SMALL)
     if size >= risk.size:
         return np.arange(risk.size)
-    pull = np.where(kept, np.inf, -g if isinstance(risk.constraint, Nonnegative) else np.abs(g))
     return np.sort(np.argpartition(-pull, size)[:size])
