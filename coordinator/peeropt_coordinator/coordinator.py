@@ -21,7 +21,7 @@ from peeropt_coordinator.roster import Connection
 from peeropt_coordinator.status_service import serve_status
 from peeropt_coordinator.status_view import view_of
 from peeropt_core.atomic_files import Folder
-from peeropt_core.data.schema import Summary
+from peeropt_core.data.summary import Summary
 from peeropt_core.errors import InputError
 from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.graphs.spec import NetworkSpec

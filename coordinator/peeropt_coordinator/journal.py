@@ -3,7 +3,7 @@
 import msgspec
 
 from peeropt_core.atomic_files import Folder, store
-from peeropt_core.data.schema import Summary
+from peeropt_core.data.summary import Summary
 from peeropt_core.errors import InputError
 from peeropt_core.format_versions import decode_versioned
 from peeropt_core.graphs.epoch_graph import Blueprint

@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from peeropt_coordinator.hello_checks import Unwelcome, namesake
 from peeropt_coordinator.journal import Journal
-from peeropt_core.data.schema import Summary
+from peeropt_core.data.summary import Summary
 from peeropt_core.formatting import name_some
 from peeropt_core.job.spec import Job
 from peeropt_core.run_records import Cost, Ending

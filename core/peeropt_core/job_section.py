@@ -49,7 +49,12 @@ def parse_section(kind: type[S], table: object, name: str) -> S:
 
 def section_table(section: Section) -> dict[str, Any]:
     """The inverse of `parse_section`. TOML has no null, so unset keys are left out."""
-    return {key: value for key, value in msgspec.to_builtins(section).items() if value is not None}
+    return _without_nulls(msgspec.to_builtins(section))
+
+
+def _without_nulls(table: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: value for key, value in table.items() if value is not None}
+    return {k: _without_nulls(v) if isinstance(v, dict) else v for k, v in kept.items()}
 
 
 def _choices(annotation: Any) -> list[str]:

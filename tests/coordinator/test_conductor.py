@@ -7,7 +7,7 @@ from peeropt_coordinator.journal import FORMAT, Journal
 from peeropt_coordinator.roster import Connection
 from peeropt_coordinator.run_states import State
 from peeropt_core.atomic_files import DiskFolder
-from peeropt_core.data.schema import summarize
+from peeropt_core.data.agreement import summarize
 from peeropt_core.run_records import Cost, Ending
 from peeropt_proto.v1 import coordinator_pb2 as pb
 from tests.support.simulation import SIZES, make_shards, plan_of

@@ -49,7 +49,7 @@ def run_remotely(client: AnalystClient, job: Job, choices: Choices, watcher: Wat
 def fetch_result(client: AnalystClient, job_id: int, choices: Choices, watcher: Watcher) -> Result:
     result = _result_in(wait_for(client.follow(job_id, watcher)))
     job = parse_job(tomllib.loads(result.job))
-    if job.data.test is not None and not Path(job.data.test).is_file():
+    if job.data.test is not None and not Path(job.data.test).exists():
         log.warning("The model is not scored, since there is no file %s here.", job.data.test)
         job = replace(job, data=replace(job.data, test=None))
     return scored_and_saved(job, choices, lambda _: result)

@@ -9,11 +9,12 @@ from peeropt.execution.local_run import LocalRun
 from peeropt.local.fork_server import ForkServer
 from peeropt.runs import folder as run_folder
 from peeropt.runs import folder_claims
-from peeropt.runs.plan import Plan, check_test_file
+from peeropt.runs.held_out_rows import check_test_file, read_test_rows
+from peeropt.runs.plan import Plan
 from peeropt.runs.result import Result, result_of
+from peeropt_core.data.schema import Schema
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import Job
-from peeropt_core.models.fitted import read_rows
 from peeropt_core.run_records import Progress
 from peeropt_proto.address import Address
 
@@ -59,14 +60,17 @@ def run_plan(
         record, model = local.run(fork_server)
         return result_of(job, plan.blueprint, record, model, faults=local.faults)
 
-    return scored_and_saved(job, choices, execute)
+    return scored_and_saved(job, choices, execute, plan.schema)
 
 
 def scored_and_saved(
-    job: Job, choices: Choices, execute: Callable[[Path | None], Result]
+    job: Job,
+    choices: Choices,
+    execute: Callable[[Path | None], Result],
+    schema: Schema | None = None,
 ) -> Result:
     """Claim the run folder, `execute` with the folder for its state, and finish the result."""
-    check_test_file(job)
+    check_test_file(job, schema)
     out = choices.out
     holding = (
         folder_claims.claim(out, resume=choices.resume, overwrite=choices.overwrite)
@@ -77,7 +81,7 @@ def scored_and_saved(
         result = execute(state)
         try:
             if (model := result.model) is not None and job.data.test is not None:
-                result = replace(result, test=model.score(read_rows(Path(job.data.test), model)))
+                result = replace(result, test=model.score(read_test_rows(job, model.schema)))
         finally:  # a bad test file must not cost the model
             if out is not None:
                 run_folder.save(result, out)

@@ -12,7 +12,8 @@ from peeropt.experiments.plots import Panel, draw, draw_sweep
 from peeropt.experiments.race import Course, Entry, Say, race, with_excess
 from peeropt.experiments.race_output import Figures
 from peeropt.experiments.sweep import Sweep
-from peeropt.runs.plan import check_test_file, make_plan
+from peeropt.runs.held_out_rows import check_test_file, read_test_rows
+from peeropt.runs.plan import make_plan
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.algorithms.selection import settle
 from peeropt_core.data.read import read_table
@@ -22,7 +23,6 @@ from peeropt_core.graphs.blueprint import blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.job.spec import Job, job_tables, parse_job
 from peeropt_core.job.toml_file import override
-from peeropt_core.models.fitted import read_rows
 
 MAX_ALGORITHMS = 20  # beyond that, lines in a plot would look alike
 
@@ -126,7 +126,9 @@ def _race(jobs: dict[str, Job], course: Course, say: Say, *, search: bool) -> li
         rows = read_table(Path(data.path), data, first.problem.task)
     elif data.shards:
         rows = [read_table(Path(shard), data, first.problem.task) for shard in data.shards]
-    course = replace(course, test=partial(read_rows, Path(test)) if test else None)
+    course = replace(
+        course, test=(lambda model: read_test_rows(first, model.schema)) if test else None
+    )
     say(f"Each run stops at a tolerance of {first.stop.tolerance:g}, or at its max_iterations.")
     entries = (Entry(label, make_plan(job, rows), search) for label, job in jobs.items())
     return with_excess(race(entries, course, say))

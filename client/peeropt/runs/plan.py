@@ -1,14 +1,16 @@
 """A job made ready to run on this machine: settled, with its network and every agent's rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from peeropt.runs.held_out_rows import without_warnings
 from peeropt_core.algorithms.selection import check_masks, settle
 from peeropt_core.data import missing
 from peeropt_core.data.inspection import check_categories
 from peeropt_core.data.partition import partition
 from peeropt_core.data.read import read_table
+from peeropt_core.data.schema import Schema
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
 from peeropt_core.graphs.epoch_graph import Blueprint, arrange, blueprint
@@ -24,6 +26,7 @@ class Plan:
     job: Job
     blueprint: Blueprint
     shards: Sequence[Table | Path]  # by rank; a file is left for its agent to read
+    schema: Schema | None = None  # where the rows have been read already
 
     def tables(self) -> dict[str, Table]:
         """By agent name."""
@@ -35,12 +38,6 @@ class Plan:
 
     def simulate(self, observe: Observer | None = None) -> tuple[RunRecord, Model | None]:
         return simulate(self.job, arrange(self.blueprint), self.tables(), wire_size, observe)
-
-
-def check_test_file(job: Job) -> None:
-    """It is read after the run, which is too late to find it missing."""
-    if job.data.test is not None and not Path(job.data.test).is_file():
-        raise InputError(f"Cannot read data.test: there is no file {job.data.test}.")
 
 
 def make_plan(job: Job, data: Table | Sequence[Table] | None = None) -> Plan:
@@ -69,9 +66,10 @@ def make_plan(job: Job, data: Table | Sequence[Table] | None = None) -> Plan:
         check_categories(given, job.data, whole=True)
         whole = missing.settle(given, job.data)
         parts = partition(whole, job.data, job.problem.task, network.agents, job.seed)
-        schema_of(job, {whole.source: whole})
-        return Plan(job, network, parts)
+        return Plan(job, network, parts, schema_of(job, {whole.source: whole}))
     plan = Plan(job, network, given)
-    if not any(isinstance(shard, Path) for shard in given):
-        schema_of(job, plan.tables())
-    return plan
+    # Files are left to their agents, unless a test file must be held against their columns.
+    if job.data.test is None and any(isinstance(shard, Path) for shard in given):
+        return plan
+    with without_warnings():
+        return replace(plan, schema=schema_of(job, plan.tables()))

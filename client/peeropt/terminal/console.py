@@ -10,6 +10,7 @@ import click
 
 from peeropt.runs.result import Result
 from peeropt.summary.table import CoefficientTable
+from peeropt.terminal.fitted_data import data_lines
 from peeropt_core.formatting import counted, metric, printable, size
 from peeropt_core.job.spec import Job
 from peeropt_core.models.fitted import LinearModel
@@ -63,8 +64,8 @@ def conclude(result: Result, folder: Path | None, *, features: bool = False) -> 
         + " (simulated)" * result.simulated,
         "iterations": f"{result.iterations:,} in {result.seconds:.2f} s",
     }
-    if result.model is not None and result.model.schema.target:
-        rows["target"] = result.model.schema.target  # by default the last column, so worth a look
+    if (model := result.model) is not None:
+        rows |= data_lines(model.schema, model.spec, lost_agents=bool(result.lost_agents))
     if result.objective is not None:
         rows["objective"] = f"{result.objective:.12g}"
     if result.gap is not None:

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from peeropt_core.data.categories import quote
-from peeropt_core.data.cell_checks import PREDICTORS
+from peeropt_core.data.cell_checks import PREDICTORS, incomplete_rows
 from peeropt_core.data.column_types import sheet_table
+from peeropt_core.data.design_matrix import feature_matrix, targets
 from peeropt_core.data.findings import refusal
 from peeropt_core.data.in_memory import frame_sheet, table_from, with_auxiliary, with_target
 from peeropt_core.data.inspection import check_new_rows
@@ -55,6 +57,29 @@ def new_rows_from(
             columns = msgspec.structs.replace(spec, target=None)
         table = table_from(X, y, task=schema.task, source=source, spec=columns)
     return _with_predictors(with_auxiliary(table, **(auxiliary or {})), schema)
+
+
+def check_scorable(table: Table, schema: Schema, spec: DataSpec) -> None:
+    """Refuse new rows on which no model with this schema could be scored."""
+    scored = ~incomplete_rows(table) if spec.missing == "drop" else np.ones(table.rows, bool)
+    if not schema.task.has_ids:
+        feature_matrix(table, schema, spec)
+    if schema.task.has_target:
+        if table.target is None:
+            target = f" {quote(schema.target)}" if schema.target else ""
+            raise InputError(f"{table.source} lacks the target{target}, so it cannot be scored.")
+        y = targets(table, schema, spec)
+        scored &= ~np.isnan(y)
+        if schema.classes and scored.any() and (y[scored] < 0).all():
+            raise InputError(
+                f"No label in {table.source} is one of the training data's classes "
+                f"({', '.join(schema.classes[:10])}). Spell them alike, or list the positive "
+                "ones of both files in data.positive."
+            )
+    if not scored.any():
+        raise InputError(
+            f"{table.source} has no complete row with a target, so it cannot be scored."
+        )
 
 
 def _named(sheet: Sheet, schema: Schema, spec: DataSpec) -> Sheet:

@@ -1,6 +1,5 @@
 """The features, classes and ids that the sites have agreed on."""
 
-from collections.abc import Mapping
 from typing import TypeAlias
 
 import msgspec
@@ -9,8 +8,6 @@ from peeropt_core.data.formula.coding import CodedTerm, term_names, term_width
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.summary import Summary
 from peeropt_core.data.table import Table
-
-__all__ = ["Schema", "Summary", "Vocabularies", "agree", "summarize"]
 
 Vocabularies: TypeAlias = tuple[tuple[int, tuple[str, ...]], ...]
 
@@ -28,6 +25,8 @@ class Schema(msgspec.Struct, frozen=True, omit_defaults=True):
     blocks: tuple[tuple[str, int], ...] = ()  # each site's number of columns, for Task.COLUMNS
     terms: tuple[CodedTerm, ...] = ()  # of a formula; without one, text is one-hot encoded
     auxiliary: dict[str, str] = {}  # each such column's role, and its name or ""
+    rows: int = 0  # of all sites together; 0 in a model of format 1
+    warnings: tuple[str, ...] = ()  # from comparing the sites, for the run's result
 
     @property
     def features(self) -> int:
@@ -68,9 +67,3 @@ def summarize(table: Table, spec: DataSpec, task: Task) -> Summary:
     from peeropt_core.data import agreement
 
     return agreement.summarize(table, spec, task)
-
-
-def agree(summaries: Mapping[str, Summary], spec: DataSpec, task: Task) -> Schema:
-    from peeropt_core.data import agreement
-
-    return agreement.agree(summaries, spec, task)

@@ -81,6 +81,7 @@ class DataSpec(ReadingSpec, frozen=True):
     path: str | None = None
     shards: tuple[str, ...] | None = None
     test: str | None = None
+    test_reading: ReadingSpec | None = None
     target: str | int | None = None
     positive: tuple[str | bool | int | float, ...] = ()
     formula: str | None = None
@@ -138,7 +139,7 @@ class DataSpec(ReadingSpec, frozen=True):
         return tuple(dict.fromkeys((*target, *terms, *self.auxiliary.values(), *self.categorical)))
 
     def without_paths(self) -> "DataSpec":
-        return replace(self, path=None, shards=None, test=None)
+        return replace(self, path=None, shards=None, test=None, test_reading=None)
 
 
 def _can_delimit(mark: str) -> bool:

@@ -33,6 +33,7 @@ class Summary(msgspec.Struct, frozen=True, omit_defaults=True):
     auxiliary: dict[str, str] = {}  # each such column's role, and its name or ""
     positive: tuple[int, ...] = ()  # the entries of data.positive that occur here
     positions: tuple[int, ...] = ()  # in the file, where text columns have no names
+    fingerprint: str | None = None  # a short hash of some rows; not sent in a run with masks
 
     def ref(self, index: int) -> ColumnRef:
         position = self.positions[index] if self.positions else index

@@ -17,6 +17,7 @@ from peeropt_core.text_files import read_text, tidy
 
 _GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 _WHOLE = re.compile(r"[+-]?\d{1,18}(\.0*)?")
+_MOST_TITLES = 5
 # What a header may call a link's two ends.
 _ENDS = (
     re.compile(r"(source|src|from)(node)?(id|name)?|u|(node|agent|site|id)[1a]"),
@@ -47,7 +48,7 @@ def read_graph(path: Path) -> Drawing:
         declared = _GML_START.sub(r"\g<0> multigraph 1 ", text, count=1)
         drawing = _from_networkx(_parse(declared, path, "GML"))
     else:
-        drawing = _edge_list(split_rows(text, path), path)
+        drawing = _edge_list(split_rows(_without_title(text, path), path), path)
     if not drawing.nodes:
         raise InputError(f"{path} holds no graph. Give an edge list, GML or GraphML.")
     if drawing.labels:
@@ -65,6 +66,27 @@ def draw(nodes: Sequence[str], pairs: Sequence[tuple[str, str]]) -> Drawing:
         return Drawing(len(order), distinct((order[value[a]], order[value[b]]) for a, b in pairs))
     rank = {node: at for at, node in enumerate(nodes)}
     return Drawing(len(rank), distinct((rank[a], rank[b]) for a, b in pairs), tuple(nodes))
+
+
+def _without_title(text: str, path: Path) -> str:
+    """Blank the first lines while they are prose that names no node."""
+    lines, rows = text.split("\n"), split_rows(text, path, like_row=-1)
+    for at, row in enumerate(rows[: min(_MOST_TITLES, len(rows) - 2)]):
+        words = {cell for cell in row.cells if number(cell) is None}
+        nodes = {cell for below in rows[at + 1 :] for cell in below.cells[:2]}
+        set_apart = not lines[row.line].strip(",; \t")
+        like_a_link = len(row.cells) in (2, len(rows[-1].cells)) and not set_apart
+        header = len(row.cells) <= len(rows[-1].cells) + 1 and all(_named_ends(row))
+        if number(row.cells[0]) is not None or words & nodes or like_a_link or header:
+            break
+        lines[row.line - 1] = ""
+    return "\n".join(lines)
+
+
+def _named_ends(row: CellRow) -> list[list[int]]:
+    """For each end of a link, the cells that a header could call it by."""
+    names = [re.sub(r"[ _-]", "", cell.lower()) for cell in row.cells]
+    return [[at for at, name in enumerate(names) if end.fullmatch(name)] for end in _ENDS]
 
 
 def _edge_list(rows: list[CellRow], path: Path) -> Drawing:
@@ -98,10 +120,10 @@ def _edge_list(rows: list[CellRow], path: Path) -> Drawing:
 
 def _columns(rows: list[CellRow]) -> list[int] | None:
     """Where a link's ends are, if the first row is a header."""
-    first = [re.sub(r"[ _-]", "", cell.lower()) for cell in rows[0].cells]
+    first = rows[0].cells
     if len(first) < 2 or any(number(cell) is not None for cell in first):
         return None
-    found = [[at for at, cell in enumerate(first) if end.fullmatch(cell)] for end in _ENDS]
+    found = _named_ends(rows[0])
     # Among named nodes, "site1 site2" is a link unless those names are never seen again.
     below = {cell for row in rows[1:] for cell in row.cells}
     if all(found) and below.isdisjoint(rows[0].cells):

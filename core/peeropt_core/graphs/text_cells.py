@@ -21,8 +21,8 @@ class CellRow:
     cells: list[str]
 
 
-def split_rows(text: str, path: Path) -> list[CellRow]:
-    """Cells are parted by tabs, semicolons or commas, whichever the first row has, or by spaces."""
+def split_rows(text: str, path: Path, like_row: int = 0) -> list[CellRow]:
+    """Cells are parted by tabs, semicolons or commas, whichever `like_row` has, or by spaces."""
     if broken := _BROKEN_CELL.search(text):  # it would pass for a comment
         at = text.count("\n", 0, broken.start()) + 1
         raise InputError(f"{path}, line {at}: {broken[0]} is a spreadsheet's error. Mend the cell.")
@@ -32,7 +32,7 @@ def split_rows(text: str, path: Path) -> list[CellRow]:
         if (content := _TAIL.sub(r"\1", line).strip()).strip(',;"\t ')
         and not _HINT.fullmatch(content)
     ]
-    first = _QUOTED.sub("", lines[0][1]) if lines else ""
+    first = _QUOTED.sub("", lines[like_row][1]) if lines else ""
     if _DECIMAL_COMMAS.fullmatch(first):
         first = first.replace(",", ".")
     separator = next((mark for mark in "\t;," if mark in first), " ")

@@ -103,6 +103,11 @@ def generate(name: str, n: int, spec: NetworkSpec, seed: int) -> Edges:
     Where no draw of the arcs is strongly connected, the last one is left for the caller to refuse.
     """
     if name not in TOPOLOGIES:
+        if set(name) & set("./\\"):
+            raise InputError(
+                f"{name!r} is neither a topology nor a file here. In a job file, a graph's file "
+                "goes in network.graph."
+            )
         raise unknown("topology", name, TOPOLOGIES)
     # A stream of its own, so that the graph is independent of what else the seed decides.
     rng = np.random.default_rng([seed, *b"topology"])

@@ -10,6 +10,7 @@ from typing import Any, get_args, get_type_hints
 import msgspec
 
 from peeropt_core.errors import InputError
+from peeropt_core.graphs.topologies import TOPOLOGIES
 from peeropt_core.graphs.weights import RULES
 from peeropt_core.job.spec import Job, parse_job
 from peeropt_core.text_files import read_text
@@ -116,6 +117,10 @@ def _fit(value: object, name: str) -> bool:
     return True
 
 
+def _is_graph_file(topology: object) -> bool:
+    return str(topology) not in TOPOLOGIES and os.path.isfile(str(topology))  # noqa: PTH113 (never raises)
+
+
 def assign(tables: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:
     """Set "section.key", "seed" or "faults". A path is relative to the working directory."""
     if name in ("seed", "faults"):
@@ -124,4 +129,8 @@ def assign(tables: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:
     table = tables.get(section, {})
     if not dot or not isinstance(table, Mapping):
         raise InputError(f"Cannot set {name!r}. Write section.key, as in problem.l2.")
+    if name == "network.topology" and _is_graph_file(value):
+        key, table = "graph", {other: each for other, each in table.items() if other != key}
+    if "." in key:  # as in data.test_reading.skip
+        return {**tables, section: assign(table, key, value)}
     return {**tables, section: {**table, **anchor({section: {key: value}}, Path())[section]}}

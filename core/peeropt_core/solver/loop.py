@@ -91,18 +91,18 @@ async def solve(site: Site, net: Network, origin: Origin, marks: Sequence[int] =
     with net.counting_as(Purpose.SETUP):
         problem = await problem_class.open(site, net)
         options = parse_section(kind.Options, job.algorithm.options, "algorithm")
-        loop = _Loop(job, kind(problem, net, options, job.seed), marks)
+        loop = _Loop(site, kind(problem, net, options, job.seed), marks)
         await loop.begin(origin)
     return await loop.run(synced=origin.exact)
 
 
 class _Loop:
-    def __init__(self, job: Job, algorithm: Algorithm[Any], marks: Sequence[int]) -> None:
-        self._job = job
+    def __init__(self, site: Site, algorithm: Algorithm[Any], marks: Sequence[int]) -> None:
+        self._job, self._schema = site.job, site.schema
         self._algorithm = algorithm
         self._problem, self._net = algorithm.problem, algorithm.net
         self._marks = marks
-        self._stopping_rule = StoppingRule(algorithm, job.stop)
+        self._stopping_rule = StoppingRule(algorithm, site.job.stop)
         self._state: Any = None
         self._t = 0
         self._warnings: list[str] = []
@@ -180,7 +180,8 @@ class _Loop:
         elif verdict.decision is Decision.MAX_ITERATIONS and verdict.progress:
             message = shortfall(self._job, verdict.progress, self._stopping_rule.pace)
         options = section_table(self._algorithm.options)
-        return Ending(STATUS[verdict.decision], message, options, every, tuple(self._warnings))
+        warnings = (*self._schema.warnings, *self._warnings)
+        return Ending(STATUS[verdict.decision], message, options, every, warnings)
 
 
 def _fields(state: Any) -> dict[str, Array]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.arrays import Vector
-from peeropt_core.data.schema import Schema, agree, summarize
+from peeropt_core.data.agreement import agree, summarize
+from peeropt_core.data.schema import Schema
 from peeropt_core.data.table import Table
 from peeropt_core.errors import Diverged, RunError
 from peeropt_core.graphs.epoch_graph import EpochGraph
@@ -32,8 +33,11 @@ _WAITING = object()
 
 
 def schema_of(job: Job, shards: Mapping[str, Table]) -> Schema:
-    task = job.problem.task
-    summaries = {name: summarize(table, job.data, task) for name, table in shards.items()}
+    task, compare = job.problem.task, len(shards) > 1 and not job.privacy.masked
+    summaries = {
+        name: summarize(table, job.data, task, fingerprint=compare)
+        for name, table in shards.items()
+    }
     return agree(summaries, job.data, task)
 
 

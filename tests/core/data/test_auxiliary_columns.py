@@ -126,13 +126,13 @@ def test_names_serve_files_without_a_header_beside_files_with_one(tmp_path):
         load(tmp_path, "1,2\n", **keys)
 
 
-def test_positive_labels_make_two_classes_in_training_and_in_new_rows(tmp_path, caplog):
+def test_positive_labels_make_two_classes_in_training_and_in_new_rows(tmp_path):
     positive = (1, "2", "Yes", "maybe")
     files = "a,y\n1,0\n2,1.0\n3,7.5\n", "a,y\n1,yes\n2,2\n3,no\n4,YES\n"
     schema, sites = load(tmp_path, *files, positive=positive)
     assert schema.classes == ("0", "1")
     assert [site.y.tolist() for site in sites] == [[0, 1, 0], [1, 1, 0, 1]]
-    assert "data.positive has 'maybe', but no row" in caplog.text
+    assert "data.positive has 'maybe', but no row" in schema.warnings[0]
     spec = DataSpec(positive=positive)
     new = read_new_rows(write(tmp_path, "a,y\n1,maybe\n1,9\n1,\n"), schema, spec)
     assert_array_equal(targets(new, schema, spec), [1, 0, np.nan])

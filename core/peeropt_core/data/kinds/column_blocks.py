@@ -74,4 +74,12 @@ class ColumnBlocksKind(DataKind):
                 raise InputError(f"{site} has no columns. Give it some, or leave it out.")
         names = tuple(name for summary in sites.values() for name in summary.names or ())
         width = sum(width for _, width in blocks)
-        return Schema(task, width, names or None, first.target, index_base=base, blocks=blocks)
+        return Schema(
+            task,
+            width,
+            names or None,
+            first.target,
+            index_base=base,
+            blocks=blocks,
+            rows=first.rows,
+        )

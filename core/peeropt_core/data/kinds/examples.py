@@ -1,7 +1,8 @@
 """Rows of features, with or without a target: every site has the same columns."""
 
-import logging
 from collections.abc import Iterable, Mapping
+
+from msgspec.structs import replace
 
 from peeropt_core.data.categories import NUMBER, in_order, name_key, quote
 from peeropt_core.data.category_checks import FEW_ROWS, case_finding, category_finding, is_declared
@@ -16,8 +17,6 @@ from peeropt_core.data.summary import Sites, Summary, check_classes, continuous,
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
 from peeropt_core.formatting import name_some
-
-log = logging.getLogger(__name__)
 
 _POOLED = "The data of all sites together"
 
@@ -41,6 +40,7 @@ class ExamplesKind(DataKind):
         check_same_form(sites)
         first = next(iter(sites.values()))
         target, auxiliary = _target(sites), _auxiliary(sites)
+        warnings = _check_positive(sites, spec) if spec.positive else ()
         classes = _classes(sites, target, spec) if task is Task.CLASSIFICATION else ()
         if (base := index_base(sites, spec)) is not None:
             width = max(summary.width for summary in sites.values()) - base
@@ -54,7 +54,7 @@ class ExamplesKind(DataKind):
             )  # fmt: skip
         if not schema.features:
             raise InputError("The data has no features. Check that these are the right files.")
-        return schema
+        return replace(schema, warnings=warnings)
 
 
 def _target(sites: Sites) -> str | None:
@@ -82,8 +82,6 @@ def _auxiliary(sites: Sites) -> dict[str, str]:
 def _classes(sites: Sites, target: str | None, spec: DataSpec) -> tuple[str, ...]:
     holders = {label: f" at {site}" for site, each in sites.items() for label in each.classes}
     classes = in_order(holders)
-    if spec.positive:
-        _check_positive(sites, spec, classes)
     if len(classes) < 2:
         raise InputError(
             f"Every row has the label {quote(''.join(classes))}, so a loss for classes does not "
@@ -99,15 +97,15 @@ def _classes(sites: Sites, target: str | None, spec: DataSpec) -> tuple[str, ...
     return classes
 
 
-def _check_positive(sites: Sites, spec: DataSpec, classes: tuple[str, ...]) -> None:
+def _check_positive(sites: Sites, spec: DataSpec) -> tuple[str, ...]:
+    """Gives a warning for labels that no site has, since the test rows may have them."""
     met = {at for summary in sites.values() for at in summary.positive}
     absent = name_some(repr(entry) for at, entry in enumerate(spec.positive) if at not in met)
     if not met:
         raise InputError(f"data.positive has {absent}, but no row has such a label. Correct it.")
-    if len(classes) < 2:
+    if all(summary.classes == ("1",) for summary in sites.values()):
         raise InputError("data.positive has every label, so no row is negative. Remove some.")
-    if absent:
-        log.warning("data.positive has %s, but no row has such a label.", absent)
+    return (f"data.positive has {absent}, but no row has such a label.",) if absent else ()
 
 
 def _places(sites: Sites) -> Iterable[tuple[str, Summary, Mapping[int, int] | range]]:
