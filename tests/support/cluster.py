@@ -12,6 +12,7 @@ from peeropt_core.models.fitted import model_from_bytes
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.tls.credentials import read_credentials
 from peeropt_proto.tls.holder import Holder
+from peeropt_proto.tls.signatures import CertificateSigner
 from peeropt_proto.trust import Trust
 
 SECRET = "for this test"
@@ -47,15 +48,18 @@ async def cluster(
     relay=False,
     settings=lambda rank: {},
     tls=False,
+    sign=lambda signer: signer,
 ):
     """`settings` gives fields of an agent's config. Certificates go to `folder`/certs."""
     running, certs = Cluster(), CertificateFolder(folder / "certs")
     if tls:
         certs.issue(holders_called(list(plan.tables())), days=1)
 
+    def credentials(name):
+        return read_credentials(certs.folder(Holder.listening(name)))
+
     def transport(name):
-        own = read_credentials(certs.folder(Holder.listening(name))) if tls else None
-        return GrpcTransport(Trust(credentials=own) if tls else Trust(secret=SECRET))
+        return GrpcTransport(Trust(credentials=credentials(name)) if tls else Trust(secret=SECRET))
 
     running.coordinator = Coordinator(
         plan.job,
@@ -76,6 +80,7 @@ async def cluster(
             on_listening=lambda bound, rank=rank: running.addresses.update({rank: bound}),
             marks=marks,
             hold=running.hold,
+            signer=sign(CertificateSigner(credentials(name))) if tls else None,
         )
         agent = running.agents[rank] = Agent(
             AgentConfig(name, running.address, lambda *_, t=table: t, **settings(rank)), env

@@ -19,6 +19,10 @@ def _case(name, problem, stop, shards=None, network=None, **options):
     return Case(shards, sections | {"network": network or {}})
 
 
+def _masked(case):
+    return Case(case[0], case[1] | {"privacy": {"masked": True}})
+
+
 def _until(tolerance, check_every):
     return {"tolerance": tolerance, "check_every": check_every}
 
@@ -30,6 +34,7 @@ def _exactly(iterations, check_every=5):
 OWN = {
     "newton": _case("newton", {"loss": "logistic", "l1": 0.01, "l2": 0.01}, {}),
     "lbfgs": _case("lbfgs", {"loss": "sigmoid", "l1": 0.01, "l2": 0.01}, _until(1e-6, 3)),
+    "newton under masks": _masked(_case("newton", {"loss": "logistic"}, {})),
     "defw": _case("defw", _BALL, _until(2e-2, 5)),
     "defw on tree sums": _case("defw", _BALL, _until(2e-2, 5), aggregate="tree"),
     "defw on ratings": _case("defw", trace_ball(0.5 * trace_norm(_TRUTH)), _exactly(15), _RATINGS),

@@ -45,7 +45,8 @@ class _Run:
 class Trials:
     def __init__(self, plan: Plan, *, real: bool = False, plugins: Sequence[str] = ()) -> None:
         patience = _REAL_PATIENCE if real else _SIMULATED_PATIENCE
-        recovery = Recovery("continue", patience, checkpoint_seconds=0.0)
+        masked = plan.job.privacy.masked  # such a job never goes on without a member
+        recovery = Recovery("wait" if masked else "continue", patience, checkpoint_seconds=0.0)
         if not real:  # after a stop, the default wait for a dead agent would pass for a hang
             recovery = msgspec.structs.replace(recovery, join_patience=2 * patience)
         job = msgspec.structs.replace(plan.job, recovery=recovery, faults=())
@@ -61,6 +62,7 @@ class Trials:
             self.clean.ending.status == "converged"
             and self.clean.history[-1].gap is not None
             and job.problem.kind.split_by_rows
+            and not masked
         )
 
     def judge(self, seed: int) -> Verdict:

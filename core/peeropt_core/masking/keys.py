@@ -48,7 +48,7 @@ class KeyAgreement:
     def shared_keys(self, lines: bytes) -> dict[int, bytes]:
         """32 bytes for each partner, by rank, from all agents' announcements."""
         everyone = self._read(lines)
-        salt = hashlib.sha256(lines).digest()
+        salt = hashlib.sha256(self._party.occasion + lines).digest()
         return {
             rank: HKDF(SHA256(), 32, salt, _LABEL).derive(self._exchange(everyone[rank]))
             for rank in partners(self._rank, [other.key for other in everyone])
