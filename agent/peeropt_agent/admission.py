@@ -9,7 +9,7 @@ from peeropt_agent.checkpoints import Checkpoints, Owner
 from peeropt_agent.config import AgentConfig
 from peeropt_agent.epoch_run import RunContext
 from peeropt_agent.policy.outline import Outline, log_outline
-from peeropt_core.algorithms.selection import settle
+from peeropt_core.algorithms.selection import settle_submitted
 from peeropt_core.atomic_files import Folder
 from peeropt_core.data.schema import summarize
 from peeropt_core.errors import InputError
@@ -44,6 +44,6 @@ def admit(config: AgentConfig, folder: Folder, welcome: pb.Welcome) -> RunContex
 
 def _job_in(welcome: pb.Welcome) -> Job:
     try:
-        return settle(parse_job(msgspec.json.decode(welcome.job_json)))
+        return settle_submitted(parse_job(msgspec.json.decode(welcome.job_json)))
     except InputError as error:  # such as a plugin that only the coordinator has
         raise InputError(str(error), f"it cannot read the job. {error}") from None

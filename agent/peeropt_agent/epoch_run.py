@@ -33,6 +33,7 @@ from peeropt_core.network import Request
 from peeropt_core.problems.base import Site
 from peeropt_core.run_records import Ending
 from peeropt_core.solver.loop import Milestone, Origin, Poll, Synced, divergence, solve
+from peeropt_core.solver.reporting import ReportOutput, report_on
 from peeropt_core.solver.sync_point import Wishes
 from peeropt_core.timing import Stopwatch
 from peeropt_proto.first_completed import first_completed
@@ -184,7 +185,10 @@ class EpochRun:
 
     async def _run_solver(self, site: Site) -> None:
         context = self._context
-        solver = solve(site, self.net, await self._origin(), self._env.marks)
+        if site.job.problem.kind.fits_model:
+            solver = solve(site, self.net, await self._origin(), self._env.marks)
+        else:
+            solver = report_on(site, self.net)
         finished = pb.Finished(epoch=self.epoch)
         try:
             with closing(self._env.new_worker()) as worker:
@@ -199,6 +203,8 @@ class EpochRun:
             if output.model is not None:
                 stopped = output.ending.status == "stopped"
                 await self._keep_model(replace(output.model, stopped=stopped))
+            elif isinstance(output, ReportOutput) and self.net.place.parent is None:
+                self._model = output.report
         self._tell_timing()
         finished.overhead.CopyFrom(self.overhead())
         self.finished, self.last_progress = finished, self._clock()

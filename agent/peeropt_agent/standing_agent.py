@@ -54,7 +54,8 @@ class StandingAgent:
                 )
 
     def _hello(self) -> pb.Hello:
-        return pb.Hello(version=VERSION, name=self.config.name, token=self._token)
+        name, masks = self.config.name, self.config.wants_masks
+        return pb.Hello(version=VERSION, name=name, token=self._token, wants_masks=masks)
 
     async def _obey(self, message: pb.FromCoordinator) -> None:
         assignment = message.assignment

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
@@ -21,12 +22,14 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 S = TypeVar("S", bound=Section)
 
+fields_of = cache(msgspec.structs.fields)  # it evaluates the annotations each time
+
 
 def parse_section(kind: type[S], table: object, name: str) -> S:
     """Check the table called `name` against `kind`, naming the key at fault."""
     if not isinstance(table, Mapping):
         raise InputError(f"[{name}] must be a table of keys, not {table!r}.")
-    types = {field.encode_name: field.type for field in msgspec.structs.fields(kind)}
+    types = {field.encode_name: field.type for field in fields_of(kind)}
     for key, value in table.items():
         if key not in types:
             raise unknown(f"[{name}] key", key, types)

@@ -8,13 +8,21 @@ from typing import Any
 
 from peeropt.api.job_arguments import JobSource, PathLike, job_from, observer, warn_about
 from peeropt.api.shorthand_keys import COLUMN_KEYS, KEYS
-from peeropt.execution.remote_run import client_for, fetch_result, run_remotely, wait_for
+from peeropt.execution.remote_run import (
+    DESCRIBING,
+    client_for,
+    describe_remotely,
+    fetch_result,
+    run_remotely,
+    wait_for,
+)
 from peeropt.execution.run_plan import Choices
 from peeropt.plugins import load_plugins
 from peeropt.runs.result import Result, SyncPoint
 from peeropt.services.analyst_client import AnalystClient, Watcher, submission_of
 from peeropt_core.errors import InputError, unknown
 from peeropt_core.job.spec import Job
+from peeropt_core.problems.description.report import Description
 from peeropt_core.queue_records import JobView
 
 log = logging.getLogger("peeropt")
@@ -64,6 +72,14 @@ class RemoteCoordinator:
         result = run_remotely(self._client, _job(job, keys, settings, plugins), choices, watcher)
         warn_about(result)
         return result
+
+    def describe(self, *, settings: Mapping[str, Any] | None = None, **keys: Any) -> Description:
+        """The sites, their columns, and pooled counts, means, deviations and missing shares.
+
+        `categorical` lists columns whose categories are counted too, and `exclude` leaves some out.
+        """
+        job = _job(DESCRIBING, keys, settings, ())
+        return describe_remotely(self._client, job, Watcher(_log_waiting))
 
     def submit(
         self,

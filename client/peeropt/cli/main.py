@@ -15,7 +15,7 @@ from peeropt_core.formatting import printable
 _COMMANDS = (
     *("demo", "run", "predict", "report"),
     *("coordinator", "agent", "status", "split", "topology", "certs", "compose", "kubernetes"),
-    *("submit", "check"),
+    *("submit", "describe", "check"),
     *("compare", "reproduce", "chaos"),
 )
 

@@ -19,6 +19,8 @@ from peeropt.services.analyst_client import AnalystClient, Delivery, Watcher, su
 from peeropt.services.trust import trust_of
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.job.spec import Job, parse_job
+from peeropt_core.problems.description.kind import DESCRIBE
+from peeropt_core.problems.description.report import DESCRIPTION, Description
 from peeropt_proto.address import Address
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.http_proxy import HttpProxy
@@ -26,6 +28,9 @@ from peeropt_proto.http_proxy import HttpProxy
 log = logging.getLogger("peeropt")
 
 T = TypeVar("T")
+
+# The tables of a job that describes. "mean" keeps the rows with gaps; nothing is filled in.
+DESCRIBING = {"problem": {"loss": DESCRIBE}, "data": {"missing": "mean"}}
 
 
 def client_for(
@@ -55,7 +60,12 @@ def fetch_result(client: AnalystClient, job_id: int, choices: Choices, watcher: 
     return scored_and_saved(job, choices, lambda _: result)
 
 
-def delivered(delivery: Delivery, name: str) -> bytes:
+def describe_remotely(client: AnalystClient, job: Job, watcher: Watcher) -> Description:
+    delivery = wait_for(client.follow(submission_of(job), watcher))
+    return Description.from_bytes(_delivered(delivery, DESCRIPTION))
+
+
+def _delivered(delivery: Delivery, name: str) -> bytes:
     """That file of the job's folder. Raises the reason why the job has none."""
     job = delivery.job
     if job.state == "refused":
@@ -84,7 +94,7 @@ def _loop() -> asyncio.AbstractEventLoop:
 
 
 def _result_in(delivery: Delivery) -> Result:
-    delivered(delivery, RESULT)
+    _delivered(delivery, RESULT)
     with tempfile.TemporaryDirectory() as scratch:
         for name, data in delivery.files.items():
             if name == Path(name).name and name.isprintable() and name.strip("."):

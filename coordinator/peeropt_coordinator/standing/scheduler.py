@@ -7,13 +7,14 @@ could run instead.
 """
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from msgspec.structs import replace
 
 from peeropt_coordinator.absence_deadlines import Absences
 from peeropt_coordinator.standing.job_queue import Entry, JobQueue, Request
-from peeropt_coordinator.standing.submission import blueprint_for, title_of
+from peeropt_coordinator.standing.sites import Sites
+from peeropt_coordinator.standing.submission import blueprint_for, settled, title_of
 from peeropt_core.formatting import counted, name_some
 from peeropt_core.job.spec import Job, job_tables
 from peeropt_core.queue_records import JobState, JobView
@@ -25,10 +26,8 @@ log = logging.getLogger("peeropt.coordinator")
 class Scheduler:
     """What cannot be saved raises RunError, and is not done."""
 
-    def __init__(
-        self, queue: JobQueue, present: Callable[[], Sequence[str]], clock: Callable[[], float]
-    ) -> None:
-        self.queue, self._present, self._clock = queue, present, clock
+    def __init__(self, queue: JobQueue, sites: Sites, clock: Callable[[], float]) -> None:
+        self.queue, self._sites, self._clock = queue, sites, clock
         self._blocked: Absences[int] = Absences()  # since when each job has lacked a site
         self.absent_from_run = ""  # the sites that the running job waits for, in words
 
@@ -41,11 +40,16 @@ class Scheduler:
             if (entry.token, entry.job.analyst) == (submission.token, analyst):
                 return entry
         self.queue.check_room()
-        network = blueprint_for(job, submission, self._present())
-        view = JobView(0, analyst, title_of(job), "queued", network.names if network.named else ())
+        present = self._sites.present
+        network = blueprint_for(job, submission, present)
+        named = network.names if network.named else ()
+        job = settled(
+            job, masks_expected=self._sites.want_masks(named or present[: network.agents])
+        )
+        view = JobView(0, analyst, title_of(job), "queued", named)
         entry = Entry(view, submission.token, network.agents, job.recovery.join_patience)
         request = Request(job_tables(job), network)
-        entry = self.queue.add(self._with_sites(entry), request, self._present())
+        entry = self.queue.add(self._with_sites(entry), request, present)
         log.info(
             "Job %d is queued: %s%s.", entry.job.id, view.title, analyst and f", for {analyst}"
         )
@@ -106,14 +110,14 @@ class Scheduler:
         return [entry for entry in self._queued() if not self._lacks(entry)]
 
     def _with_sites(self, entry: Entry) -> Entry:
-        present = self._present()
+        present = self._sites.present
         if entry.job.sites or len(present) < entry.agents:
             return entry
         return replace(entry, job=replace(entry.job, sites=tuple(present[: entry.agents])))
 
     def _lacks(self, entry: Entry) -> str:
         """The sites that it waits for, in words."""
-        present = set(self._present())
+        present = set(self._sites.present)
         if not entry.job.sites:
             return f"{counted(entry.agents, 'site')}, of which {len(present)} came"
         return name_some((name for name in entry.job.sites if name not in present), 10)

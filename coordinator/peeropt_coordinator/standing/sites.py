@@ -21,6 +21,7 @@ log = logging.getLogger("peeropt.coordinator")
 class _Line:
     token: str
     host: str
+    wants_masks: bool
     outbox: Outbox
 
 
@@ -35,6 +36,9 @@ class Sites:
     def present(self) -> list[str]:
         """By name."""
         return sorted(self._lines)
+
+    def want_masks(self, names: Iterable[str]) -> bool:
+        return any(self._lines[name].wants_masks for name in names if name in self._lines)
 
     def assign(self, job_id: int, members: Iterable[str]) -> None:
         """These sites work on this job, and the others on none."""
@@ -55,7 +59,8 @@ class Sites:
                 log.warning("Refused an agent at %s. %s", stream.host, error)
                 await stream.write(error.refusal.SerializeToString())
             else:
-                await self._keep(hello.name, _Line(hello.token, stream.host, Outbox()), stream)
+                line = _Line(hello.token, stream.host, hello.wants_masks, Outbox())
+                await self._keep(hello.name, line, stream)
 
     def _check(self, hello: pb.Hello, stream: Stream) -> None:
         check_hello(hello, stream)

@@ -73,7 +73,7 @@ class StandingCoordinator:
         self._queue = JobQueue(folder.child(_STATE), 1 + random_bits(31), last_job_in(folder))
         self._changed, self._job_chosen = asyncio.Event(), asyncio.Event()
         self._sites = Sites(self._queue.identity, self._changed.set)
-        self._scheduler = Scheduler(self._queue, lambda: self._sites.present, self._clock)
+        self._scheduler = Scheduler(self._queue, self._sites, self._clock)
         self._analysts = Analysts(
             self._scheduler, folder, self.view, self._sites_are_back, self._changed.set
         )
@@ -128,10 +128,10 @@ class StandingCoordinator:
             self._job_chosen.set()
         run = self._running
         self._scheduler.absent_from_run = run.coordinator.absent() if run else ""
-        if (run and entry and entry.cancelled) or (
-            run and entry and not run.coordinator.begun and self._scheduler.holds_up_others(entry)
-        ):
-            run.coordinator.stop()
+        if run and entry:
+            makes_way = not run.coordinator.begun and self._scheduler.holds_up_others(entry)
+            if entry.cancelled or makes_way:
+                run.coordinator.stop()
         self._analysts.update()
 
     async def _sites_are_back(self) -> None:

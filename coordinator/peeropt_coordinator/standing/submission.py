@@ -1,5 +1,6 @@
 """From what an analyst sends to a checked job and its network. No path in a job is ever opened."""
 
+import contextlib
 import re
 import tempfile
 import tomllib
@@ -20,13 +21,21 @@ _MAX_TITLE = 60
 
 
 def job_in(submission: pb.Submission) -> Job:
-    """Settled, and without faults: only a local run can inject them."""
+    """Without faults: only a local run can inject them."""
     check_size(submission)
     try:
         tables = tomllib.loads(submission.job_toml)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"The job is not valid TOML: {error}.") from None
-    return replace(settle_submitted(parse_job(tables)), faults=())
+    return replace(parse_job(tables), faults=())
+
+
+def settled(job: Job, *, masks_expected: bool) -> Job:
+    """Under masks `auto` may choose otherwise. If nothing fits them, a site will say so."""
+    if masks_expected and job.algorithm.name == "auto":
+        with contextlib.suppress(InputError):
+            job = replace(job, algorithm=settle_submitted(job.with_masks()).algorithm)
+    return settle_submitted(job)
 
 
 def title_of(job: Job) -> str:

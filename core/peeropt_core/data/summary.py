@@ -50,7 +50,7 @@ def summary_of(table: Table, spec: DataSpec, task: Task) -> Summary:
         raise InputError(f"{table.source} has more than {MAX_FEATURES:,} columns, the limit.")
     _check_prepared(table, spec)
     classes: tuple[str, ...] = ()
-    if table.rows and task is not Task.UNSUPERVISED:
+    if table.rows and task.has_target:
         target = target_of(table, spec)
         if task is Task.CLASSIFICATION:
             classes = as_labels(target).words or ()

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import msgspec
@@ -14,13 +13,19 @@ from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.job.data_rules import problem_for
 from peeropt_core.job.faults import Fault, Recovery
 from peeropt_core.job.problem_spec import ProblemSpec
-from peeropt_core.job_section import Count, NonNegative, Section, parse_section, section_table
+from peeropt_core.job_section import (
+    Count,
+    NonNegative,
+    Section,
+    fields_of,
+    parse_section,
+    section_table,
+)
 
 FORMAT = 1
 
 _SECTIONS = ("data", "problem", "network", "algorithm", "stop", "recovery", "privacy")
 _KEYS = ("format", "seed", *_SECTIONS, "faults")
-_fields = cache(msgspec.structs.fields)  # it evaluates the annotations each time
 
 
 class StopSpec(Section, frozen=True):
@@ -72,7 +77,7 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def _changed_keys(section: Section) -> dict[str, Any]:
-    values = {f.name: (getattr(section, f.name), f.default) for f in _fields(type(section))}
+    values = {f.name: (getattr(section, f.name), f.default) for f in fields_of(type(section))}
     return {key: value for key, (value, default) in values.items() if value != default}
 
 

@@ -55,7 +55,7 @@ class FromCoordinator(_message.Message):
     def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ..., muster: _Optional[_Union[Muster, _Mapping]] = ..., epoch: _Optional[_Union[Epoch, _Mapping]] = ..., stop: _Optional[_Union[Stop, _Mapping]] = ..., end: _Optional[_Union[End, _Mapping]] = ..., assignment: _Optional[_Union[Assignment, _Mapping]] = ..., model_chunks_held: _Optional[int] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("version", "name", "token", "address", "shard", "run", "epoch", "job_id")
+    __slots__ = ("version", "name", "token", "address", "shard", "run", "epoch", "job_id", "wants_masks")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
@@ -64,6 +64,7 @@ class Hello(_message.Message):
     RUN_FIELD_NUMBER: _ClassVar[int]
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     JOB_ID_FIELD_NUMBER: _ClassVar[int]
+    WANTS_MASKS_FIELD_NUMBER: _ClassVar[int]
     version: int
     name: str
     token: str
@@ -72,7 +73,8 @@ class Hello(_message.Message):
     run: int
     epoch: int
     job_id: int
-    def __init__(self, version: _Optional[int] = ..., name: _Optional[str] = ..., token: _Optional[str] = ..., address: _Optional[str] = ..., shard: _Optional[str] = ..., run: _Optional[int] = ..., epoch: _Optional[int] = ..., job_id: _Optional[int] = ...) -> None: ...
+    wants_masks: bool
+    def __init__(self, version: _Optional[int] = ..., name: _Optional[str] = ..., token: _Optional[str] = ..., address: _Optional[str] = ..., shard: _Optional[str] = ..., run: _Optional[int] = ..., epoch: _Optional[int] = ..., job_id: _Optional[int] = ..., wants_masks: bool = ...) -> None: ...
 
 class Assignment(_message.Message):
     __slots__ = ("queue", "job_id")

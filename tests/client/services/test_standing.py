@@ -36,6 +36,21 @@ def test_one_model_after_another_equals_the_pooled_fit(study):
     assert (whole.names, tuple(points)) == (SITES, whole.history)
 
 
+def test_auto_chooses_a_method_that_the_masks_allow(study):
+    result = study.remote.solve(loss="negated-gaussian", l2=0.1)
+    assert (result.status, result.algorithm) == ("converged", "lbfgs")
+    assert "masked = true" in result.job
+
+
+def test_describe_pools_what_the_sites_hold(study):
+    X, _ = pooled(list(SHARDS.values()))
+    description = study.remote.describe(exclude=["x0"])
+    assert (description.rows, tuple(description.sites)) == (len(X), SITES)
+    assert description.columns["x1"].deviation == pytest.approx(X[:, 1].std(ddof=1))
+    printed = invoke("describe", "--coordinator", study.address)
+    assert re.search(rf"x0 +number +150 +0.0% +{X[:, 0].mean():.6g} ", printed)
+
+
 def test_a_changed_file_is_read_anew_and_a_bad_one_ends_only_that_job(study):
     X, y = SHARDS["Oslo"]
     path = study.folder / "Oslo.csv"

@@ -59,9 +59,9 @@ def is_header(
         return False  # a bad row, which the parser will name
     heads, recurs, alone = [], [], []
     for at, cell in enumerate(cells):
-        below = [tidy(row.cells[at]) for row in rest if at < len(row.cells)]
         if not is_word(cell):
             continue
+        below = [tidy(row.cells[at]) for row in rest if at < len(row.cells)]
         counts = Counter(filter(is_word, below))
         if sum(map(looks_numeric, below)) > counts.total():
             heads.append(cell)
