@@ -46,12 +46,11 @@ def cell_findings(
 ) -> list[Finding]:
     """One for each column and kind of fault."""
     gaps = [] if spec.missing == "drop" else list(_gaps_beside(table, spec, locate, training))
-    finite = np.isfinite(table.cells if table.dense else table.cells.data).all()
     # An id cannot be filled in.
     allowed = spec.missing == "drop" or (spec.missing != "error" and not table.task.has_ids)
-    if not finite and not allowed:
+    if not table.finite and not allowed:
         gaps = [*_gaps(table, spec, locate, must_drop=bool(gaps)), *gaps]
-    infinities = [] if finite else list(_infinities(table, locate))
+    infinities = [] if table.finite else list(_infinities(table, locate))
     return [*infinities, *_out_of_range(table, spec, locate), *gaps]
 
 

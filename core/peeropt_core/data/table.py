@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import msgspec
 import numpy as np
@@ -77,6 +78,11 @@ class Table:
 
     def title(self, index: int) -> str:
         return f"index {index}" if self.libsvm else self.ref(index).title
+
+    @cached_property
+    def finite(self) -> bool:
+        """Whether every cell is. Several checks ask, and each look reads the whole matrix."""
+        return bool(np.isfinite(self.cells if self.dense else self.cells.data).all())
 
     def column(self, index: int) -> Column:
         values = self.cells[:, index] if self.dense else self.cells[:, [index]].toarray()[:, 0]

@@ -68,7 +68,7 @@ class Features:
     def _scaled_blocks(self, factors: Vector, kind: type[np.floating]) -> Iterator[Array]:
         if self.shift is not None or not sparse.issparse(self.X):
             for rows, block in self.blocks():
-                yield (block * factors[rows, None]).astype(kind, copy=False)
+                yield np.multiply(block, factors[rows, None], out=np.empty(block.shape, kind))
             return
         # Scaling the nonzeros and scattering them is several times quicker than slicing X.
         starts, counts = self.X.indptr, np.diff(self.X.indptr)
