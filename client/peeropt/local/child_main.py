@@ -15,6 +15,7 @@ import uvloop
 
 # Imported here so that it is done once, before the fork.
 import peeropt_core.algorithms.newton
+import peeropt_core.masking.network
 import peeropt_core.problems.linear.problem  # noqa: F401
 from peeropt.local import control_messages
 from peeropt.local.control_messages import ControlChannel, Order

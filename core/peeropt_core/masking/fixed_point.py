@@ -5,9 +5,9 @@ or too large until `carry` is called, so masks and terms are added without any c
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from peeropt_core.arrays import Indices, Vector
 
@@ -22,9 +22,10 @@ class Width:
     digits: int
     lowest: int
 
-    @property
-    def _exponents(self) -> NDArray[np.intc]:
-        return (self.lowest + BITS * np.arange(self.digits, dtype=np.intc))[:, None]
+    @cached_property
+    def _roots(self) -> Vector:
+        """The square root of each digit's unit, (digits, 1). A unit itself may be no double."""
+        return 2.0 ** ((self.lowest + BITS * np.arange(self.digits)[:, None]) // 2)
 
     def holds(self, values: Vector, terms: int) -> bool:
         """Whether no bit of `values` is lost, and no sum of `terms` like them can wrap around."""
@@ -38,13 +39,17 @@ class Width:
 
     def encode(self, values: Vector, out: Indices) -> None:
         """Write the digits of `values` (n,), which it holds, into `out` (digits, n)."""
-        exponents = self._exponents
+        scales = 1.0 / self._roots
         for first in range(0, len(values), _CHUNK):
             with np.errstate(all="ignore"):
-                digits = np.trunc(np.ldexp(values[first : first + _CHUNK], -exponents))
+                digits = scales * values[first : first + _CHUNK]
+                digits *= scales
+                np.trunc(digits, out=digits)
+                overflowed = np.isinf(digits[0]).any()
                 digits[:-1] -= digits[1:] * 2.0**BITS
-            # A digit that overflowed lies far below the value's last bit.
-            out[:, first : first + _CHUNK] = np.where(np.isfinite(digits), digits, 0.0)
+            if overflowed:  # such a digit lies far below the value's last bit
+                digits[~np.isfinite(digits)] = 0.0
+            out[:, first : first + _CHUNK] = digits
 
     def decode(self, digits: Indices) -> Vector:
         """The doubles (n,) next to the carried `digits`; infinite beyond the doubles' range."""
@@ -53,8 +58,8 @@ class Width:
         carry(magnitude)
         values = np.zeros(digits.shape[1])
         with np.errstate(over="ignore"):
-            for digit, exponent in zip(magnitude, self._exponents, strict=True):
-                values += np.ldexp(digit.astype(np.float64), exponent)
+            for part in magnitude * self._roots * self._roots:
+                values += part
         return values * sign
 
 
