@@ -1,6 +1,8 @@
 """Taking a job on. Nothing about the data leaves the agent before `admit` has returned."""
 
 from contextlib import nullcontext
+from copy import copy
+from dataclasses import replace
 from functools import partial
 
 import msgspec
@@ -40,6 +42,15 @@ def admit(config: AgentConfig, folder: Folder, welcome: pb.Welcome) -> RunContex
     if config.logs_outline:
         log_outline(config.name, Outline.of(summary))
     return RunContext(welcome, job, table, encoded, checkpoints, config.wants_masks)
+
+
+def reranked(config: AgentConfig, context: RunContext, welcome: pb.Welcome) -> RunContext | None:
+    """The context for a welcome that only changes the rank. None if it takes `admit`."""
+    expected = copy(context.welcome)
+    expected.rank = welcome.rank
+    if config.rows_follow_rank or welcome != expected:
+        return None
+    return replace(context, welcome=welcome, checkpoints=context.checkpoints.at_rank(welcome.rank))
 
 
 def _job_in(welcome: pb.Welcome) -> Job:

@@ -8,7 +8,7 @@ from functools import partial
 
 import msgspec
 
-from peeropt_agent.admission import admit
+from peeropt_agent.admission import admit, reranked
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_agent.coordinator_client import CoordinatorClient
 from peeropt_agent.epoch_run import CheckpointLost, EpochRun, RunContext
@@ -142,7 +142,8 @@ class Agent:
         if self._context is None or self._context.welcome != welcome:
             was_working = self.epoch_run is not None
             await self._halt()
-            self._context = await self._disk.run(
+            kept = self._context and reranked(self.config, self._context, welcome)
+            self._context = kept or await self._disk.run(
                 partial(admit, self.config, self._env.folder, welcome)
             )
             rows = self._context.table.rows

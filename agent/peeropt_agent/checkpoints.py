@@ -50,6 +50,9 @@ class Checkpoints:
         self._folder = folder
         self._owner = owner
 
+    def at_rank(self, rank: int) -> "Checkpoints":
+        return Checkpoints(self._folder, msgspec.structs.replace(self._owner, rank=rank))
+
     def save(self, era: int, snapshot: Snapshot) -> None:
         key = Key(era, snapshot.iteration)
         header = np.frombuffer(msgspec.json.encode(_Header(FORMAT, self._owner, key)), np.uint8)

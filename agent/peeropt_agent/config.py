@@ -35,6 +35,7 @@ class AgentConfig:
     data_is_fixed: bool = False  # no checkpoint can meet other rows, so they need no hash
     gate: Gate | None = None  # the site's policy, if it has one
     logs_outline: bool = False  # for an operator who is not also the job's author
+    rows_follow_rank: bool = True  # if not, a change of rank needs no second reading
     standing: bool = False  # it works on one job after another, as under --serve
 
     @property

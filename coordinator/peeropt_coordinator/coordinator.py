@@ -1,9 +1,8 @@
-"""The coordinator's service: it turns the agents' messages into facts for the conductor."""
+"""The coordinator's service: it keeps the agents' lines of one run, and its conductor going."""
 
 import asyncio
 import contextlib
 import logging
-import math
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,8 +11,8 @@ from functools import partial
 import msgspec
 from msgspec.structs import replace
 
+from peeropt_coordinator.agent_messages import hear
 from peeropt_coordinator.conductor import LINE_LOST, Conductor
-from peeropt_coordinator.epochs import agreed_schema
 from peeropt_coordinator.hello_checks import Unwelcome, address_of, check_hello, superseded
 from peeropt_coordinator.journal import FORMAT, Journal
 from peeropt_coordinator.relay import Relay
@@ -21,18 +20,15 @@ from peeropt_coordinator.roster import Connection
 from peeropt_coordinator.status_service import serve_status
 from peeropt_coordinator.status_view import view_of
 from peeropt_core.atomic_files import Folder
-from peeropt_core.data.summary import Summary
 from peeropt_core.errors import InputError
 from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.job.spec import Job, job_tables
-from peeropt_core.run_records import Cost, Ending, Progress, RunRecord, View
+from peeropt_core.run_records import Progress, RunRecord, View
 from peeropt_core.shadowed_names import shadowed_in
-from peeropt_core.timing import Timing
-from peeropt_proto.codec import MAX_BYTES, Refused
+from peeropt_proto.codec import Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.outbox import Outbox
-from peeropt_proto.reliable_link import CHUNK
 from peeropt_proto.transport import (
     Broken,
     Handler,
@@ -264,77 +260,10 @@ class Coordinator:
         while True:
             message = parse(pb.FromAgent, await stream.read())
             if self._present.get(connection.rank) is connection and self._journal.ending is None:
-                self._hear(connection, message)
+                hear(self._conductor, connection, message)
                 self._changed.set()
             if message.WhichOneof("kind") in ("leave", "failed"):
                 return
-
-    def _hear(self, connection: Connection, message: pb.FromAgent) -> None:
-        conductor, kind = self._conductor, message.WhichOneof("kind")
-        current = connection.epoch if connection.epoch == self._journal.epoch else None
-        if kind == "ready" and message.ready.rank == connection.rank:
-            self._on_ready(connection, message.ready)
-        elif kind == "inventory" and connection.mustered:
-            connection.inventory = [(c.era, c.iteration) for c in message.inventory.checkpoints]
-            self._add_overhead(message.inventory.overhead)
-        elif kind == "link" and message.link.epoch == current:
-            conductor.links.hear(connection, message.link)
-        elif kind == "report" and message.report.epoch == self._journal.epoch:
-            # Even from a mustered agent: it may be telling what happened while we were away.
-            conductor.record(msgspec.json.decode(message.report.progress_json, type=Progress))
-        elif kind == "time_spent":
-            spent = message.time_spent
-            if not 0 <= spent.computing + spent.waiting < math.inf:
-                raise Refused("its times are not numbers")
-            by_epoch = self._journal.timing.setdefault(connection.rank, {})
-            by_epoch[spent.epoch] = Timing(spent.computing, spent.waiting)
-        elif kind == "model_chunk" and current:
-            self._on_model_chunk(message.model_chunk_index, message.model_chunk)
-        elif kind == "finished" and message.finished.epoch == current:
-            self._on_finished(connection, message.finished)
-        elif kind == "failed":
-            conductor.failed(connection, message.failed)
-        elif kind == "leave":
-            mendable = message.leave.reason[:500]
-            self._part(connection, mendable or "its operator stopped it")
-            goes_on = conductor.job.recovery.on_loss == "continue" and self._journal.epoch
-            if goes_on and not mendable:
-                conductor.give_up_on(connection.rank)
-        elif kind == "warning":
-            conductor.note(
-                "warning", f"{connection.name} {message.warning[:500]}.", logging.WARNING
-            )
-
-    def _on_ready(self, connection: Connection, ready: pb.Ready) -> None:
-        connection.summary = summary = msgspec.json.decode(ready.summary_json, type=Summary)
-        connection.wants_masks = ready.wants_masks
-        record = self._journal.agents.get(connection.rank)
-        if self._journal.epoch and (record is None or record.summary != summary):
-            try:
-                agreed_schema(self._conductor.job, self._journal, {connection.rank: connection})
-            except InputError as error:  # a newcomer's data must not end a run that is under way
-                self._part(connection, "its columns or labels do not fit those of the run")
-                raise Unwelcome(str(error)) from None
-
-    def _on_model_chunk(self, index: int, chunk: bytes) -> None:
-        chunks = self._conductor.model_chunks
-        if len(chunk) > CHUNK or index * CHUNK > MAX_BYTES:
-            raise Refused("the model is too large")
-        if index > len(chunks):
-            raise Refused("a chunk of the model is missing")
-        chunks[index : index + 1] = [chunk]
-
-    def _on_finished(self, connection: Connection, finished: pb.Finished) -> None:
-        ending = msgspec.json.decode(finished.ending_json, type=Ending)
-        self._add_overhead(finished.overhead)
-        if finished.cost_json:
-            connection.finished = ending, msgspec.json.decode(finished.cost_json, type=Cost)
-        else:  # its neighbours wait for a message that it could not send
-            self._conductor.end(ending)
-
-    def _add_overhead(self, traffic: pb.Traffic) -> None:
-        self._journal.overhead_messages += traffic.messages
-        self._journal.overhead_bytes += traffic.bytes
 
 
 async def _refuse_site(stream: Stream) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from functools import partial
 
 import numpy as np
 import pytest
@@ -37,9 +38,9 @@ class Hub:
         state = DiskFolder(folder / "hub")
         self.coordinator = Coordinator(PLAN.job, PLAN.blueprint, state, self.transport)
 
-    def start(self, name, load):
+    def start(self, name, load, **config):
         env = Environment(self.transport, DiskFolder(self.folder / name))
-        agent = Agent(AgentConfig(name, self.address, load), env)
+        agent = Agent(AgentConfig(name, self.address, load, **config), env)
         self.tasks.append(asyncio.create_task(agent.run()))
         return self.tasks[-1]
 
@@ -63,15 +64,22 @@ async def listening(folder):
 
 @pytest.mark.parametrize("divided", [False, True])
 def test_a_stochastic_run_does_not_depend_on_who_arrives_first(tmp_path, divided):
+    readings = []
+
+    def load(own, job, rank, agents):
+        readings.append(own)
+        return TABLES[rank if divided else own]
+
     async def scenario():
         async with listening(tmp_path) as hub:
             for name, own in (("Rome", 2), ("Bonn", 0), ("Oslo", 1)):
-                hub.start(name, lambda _, rank, n, own=own: TABLES[rank if divided else own])
+                hub.start(name, partial(load, own), rows_follow_rank=divided)
                 await hub.until(lambda view, name=name: name in {a.name for a in view.agents})
             return (await asyncio.gather(*hub.tasks))[0]
 
     record, model = asyncio.run(scenario())
     assert record.names == {0: "Bonn", 1: "Oslo", 2: "Rome"}
+    assert len(readings) == (5 if divided else 3)
     assert model_from_bytes(model).coef == pytest.approx(PLAN.simulate()[1].coef, abs=1e-12)
 
 
@@ -102,5 +110,5 @@ def test_a_departure_is_shown_with_its_reason_and_the_agents_own_name(tmp_path, 
     view = asyncio.run(scenario())
     status, page = "\n".join(status_lines(view)), document(scene_of_view(view), live=True)
     assert f"Oslo     missing   {reason}" in status
-    assert f"Oslo has left: {reason}" in page
+    assert f"Oslo has left: {reason}" in page and f"Oslo is expected: {reason}" in page
     assert "Lovelace" not in status + page

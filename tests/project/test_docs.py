@@ -40,7 +40,9 @@ SECTIONS = {
 
 
 def blocks(page, kind):
-    return re.findall(rf"^```{kind}\n(.*?)^```", TEXT[page], re.S | re.M)
+    """The container tests follow the blocks that say on which host they run."""
+    found = re.findall(rf"^```{kind}\n(.*?)^```", TEXT[page], re.S | re.M)
+    return [block for block in found if "# on " not in block]
 
 
 def pages_with(kind):
@@ -69,10 +71,7 @@ def run(tmp_path):
 
 
 def commands_in(page):
-    """The container tests follow the guides that need Docker or other hosts."""
-    lines = [
-        line for block in blocks(page, "sh") if "# on " not in block for line in block.split("\n")
-    ]
+    lines = [line for block in blocks(page, "sh") for line in block.split("\n")]
     return [line for line in lines if line.startswith("peeropt ")]
 
 

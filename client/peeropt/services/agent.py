@@ -105,6 +105,7 @@ def serve_agent(flags: AgentFlags) -> None:
         pace=flags.pace,
         pace_for=flags.pace_for,
         logs_outline=True,
+        rows_follow_rank=flags.divide,
     )
     with locked(flags.state_dir or Path("peeropt-state", folder_name(name))) as folder:
         env = Environment(transport, folder, signer=_signer(trust))

@@ -175,7 +175,11 @@ def _troubles(scene: PageData) -> h.Node:
         for link in scene.links
         if link.state == "dead" or (link.state == "down" and {link.a, link.b} <= working)
     ]
-    lines = [f"{names[rank]} is {_word(scene, state)}" for rank, state in away.items()]
+    reasons = {agent.rank: f": {shown(agent.reason)}" for agent in scene.agents if agent.reason}
+    lines = [
+        f"{names[rank]} is {_word(scene, state)}{reasons.get(rank, '')}"
+        for rank, state in away.items()
+    ]
     for link in broken[:_MAX_TROUBLES]:
         why = f": {shown(link.reason)}" if link.reason else ""
         lines.append(f"{names[link.a]} – {names[link.b]} is {link.state}{why}")

@@ -17,7 +17,7 @@ from peeropt_proto.codec import Refused
 from peeropt_proto.outbox import Outbox
 from peeropt_proto.queue_messages import job_message, progress_message, queue_message
 from peeropt_proto.reliable_link import CHUNK
-from peeropt_proto.tls.holder import Role
+from peeropt_proto.tls.holder import COORDINATOR, Role
 from peeropt_proto.transport import Broken, Stream, read_first, version_mismatch
 from peeropt_proto.v1 import queue_pb2 as pb
 
@@ -43,7 +43,7 @@ class Analysts:
         self,
         scheduler: Scheduler,
         runs: Folder,
-        view: Callable[[str], QueueView],
+        view: Callable[[str | None], QueueView],
         sites_are_back: Callable[[], Awaitable[object]],
         on_change: Callable[[], None],
     ) -> None:
@@ -82,16 +82,18 @@ class Analysts:
                 async with asyncio.timeout(_DELIVERY_SECONDS):
                     await stream.read()
 
-    async def _answer(self, request: pb.FromAnalyst, analyst: str, stream: Stream) -> None:
+    async def _answer(self, request: pb.FromAnalyst, analyst: str | None, stream: Stream) -> None:
         kind = request.WhichOneof("kind")
         if kind == "submit":
+            assert analyst is not None
             await self._follow(await self._accept(request.submit, analyst), stream)
         elif kind == "follow":
             await self._follow(self._own(request.follow, analyst), stream)
         elif kind == "cancel":
             self._scheduler.cancel(self._own(request.cancel, analyst))
             self._on_change()
-            await _send(stream, job=job_message(self._own(request.cancel, analyst).job))
+            job = self._scheduler.view(self._own(request.cancel, analyst), analyst)
+            await _send(stream, job=job_message(job))
         else:
             await _send(stream, queue=queue_message(self._view(analyst)))
 
@@ -105,13 +107,13 @@ class Analysts:
         self._on_change()
         return entry
 
-    def _own(self, job_id: int, analyst: str) -> Entry:
+    def _own(self, job_id: int, analyst: str | None) -> Entry:
         if (entry := self._scheduler.queue.find(job_id)) is None:
             raise InputError(
                 f"The queue has no job {job_id}. It remembers the last {MAX_ENDED} that have "
                 "ended; the coordinator's operator has the run folders of older ones."
             )
-        if entry.job.analyst != analyst:
+        if analyst not in (entry.job.analyst, None):
             raise InputError(f"Job {job_id} belongs to another analyst.")
         return entry
 
@@ -141,12 +143,14 @@ class Analysts:
             raise RunError(f"The coordinator cannot read the run: {error.strerror}.") from None
 
 
-def _analyst(request: pb.FromAnalyst, stream: Stream) -> str:
-    """The caller's name, which is empty without TLS."""
+def _analyst(request: pb.FromAnalyst, stream: Stream) -> str | None:
+    """The caller's name: empty without TLS, and None for the coordinator's own operator."""
     if reason := version_mismatch(request.version, "This command"):
         raise InputError(reason)
     if stream.holder is None:
         return ""
+    if stream.holder == COORDINATOR and request.WhichOneof("kind") in ("list", "cancel"):
+        return None
     if stream.holder.role is not Role.ANALYST:
         raise InputError(
             f"This certificate is that of {stream.holder}, and only an analyst's may use the "

@@ -20,6 +20,7 @@ from peeropt_coordinator.standing.sites import Sites
 from peeropt_coordinator.status_service import serve_status
 from peeropt_core.atomic_files import Folder
 from peeropt_core.errors import InputError, PeeroptError, RunError
+from peeropt_core.formatting import name_some
 from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.job.spec import Job, parse_job
 from peeropt_core.queue_records import JobState, QueueView
@@ -50,6 +51,7 @@ class FinishedRun:
 @dataclass(frozen=True)
 class _Running:
     job_id: int
+    sites: tuple[str, ...]
     coordinator: Coordinator
 
 
@@ -183,8 +185,9 @@ class StandingCoordinator:
             relay=True,
             submitted=Submitted(job_id, entry.job.analyst),
         )
-        self._running = _Running(job_id, coordinator)
+        self._running = _Running(job_id, entry.job.sites, coordinator)
         self._sites.assign(job_id, entry.job.sites)
+        log.info("Job %d runs on %s.", job_id, name_some(entry.job.sites, 10))
         record, model = await coordinator.conduct()
         if record.ending.status == "stopped" and not coordinator.begun:
             return "queued", "", False
@@ -215,8 +218,8 @@ class StandingCoordinator:
                 error = Unwelcome("This coordinator runs with --serve. Give the agent --serve too.")
                 log.warning("Refused an agent at %s. %s", stream.host, error)
                 await stream.write(error.refusal.SerializeToString())
-            elif self._running and self._running.job_id == hello.job_id:
-                await self._running.coordinator.attend(stream, hello)
+            elif (run := self._running) and run.job_id == hello.job_id and hello.name in run.sites:
+                await run.coordinator.attend(stream, hello)
 
     async def _relay(self, stream: Stream) -> None:
         if self._running:

@@ -89,7 +89,11 @@ def test_a_job_is_its_analysts_and_the_site_learns_whose_it_is(parties, monkeypa
                 await request
         site = parties.agent(StandingAgent, "agents/Bonn")
         assert (await first_completed(site, ana.follow(job.id, Watcher()))).job.state == "converged"
-        assert (await ben.submit(submission("same", network={"agents": 2}))).id != job.id
+        bens = await ben.submit(submission("same", network={"agents": 2}))
+        operator = parties.client("coordinator")
+        assert (bens.id, (await operator.cancel(bens.id)).state) == (2, "stopped")
+        with pytest.raises(InputError, match="only an analyst's"):
+            await operator.follow(job.id, Watcher())
 
     assert heard == [(1, "Ana")]
 

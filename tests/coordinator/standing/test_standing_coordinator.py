@@ -6,12 +6,16 @@ import pytest
 
 from peeropt.faults.simulated.clock import Host
 from peeropt.faults.simulated.disk import Disk, MemoryFolder
+from peeropt.faults.simulated.network import MemoryTransport
+from peeropt.faults.simulated.world import ADDRESS
 from peeropt.services.analyst_client import Watcher
 from peeropt.web.queue_page import queue_document
 from peeropt_agent import job_folders
 from peeropt_coordinator.standing import job_queue
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.queue_records import JobView, QueueView, SiteView
+from peeropt_proto.transport import VERSION, Broken, Route
+from peeropt_proto.v1 import coordinator_pb2 as pb
 from peeropt_proto.v1.queue_pb2 import Submission
 from tests.conftest import ROOT
 from tests.support.standing_world import ENDLESS, SITES, play, submission
@@ -73,6 +77,20 @@ def test_a_job_that_comes_just_after_a_restart_gets_every_site():
         study.start(study.node("hub"))
         asyncio.get_running_loop().call_later(8, study.start, study.node("Rome"))
         assert (await study.outcome(await study.submit())).sites == SITES
+
+
+def test_a_site_that_a_job_does_not_take_cannot_join_it():
+    @play
+    async def scenario(study):
+        network, recovery = {"names": ["Bonn", "Oslo"]}, {"on_loss": "continue"}
+        job = await study.submit(**ENDLESS, network=network, recovery=recovery)
+        await asyncio.sleep(0.2)
+        hello = pb.Hello(version=VERSION, name="Rome", token="t", job_id=job)
+        transport = MemoryTransport(study.wires, study.hosts[study.node("Rome")])
+        async with transport.dial(ADDRESS, Route.ATTEND, None) as stream:
+            await stream.write(pb.FromAgent(hello=hello).SerializeToString())
+            with pytest.raises(Broken):
+                await stream.read()
 
 
 def test_without_any_site_a_job_is_refused_at_once():
