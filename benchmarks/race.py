@@ -1,7 +1,7 @@
 """peeropt against equal peers, at equal accuracy: Newton on MPI, and scikit-learn's best solver.
 
     make benchmark, or after it:
-    python benchmarks/race.py [mpi] [dense] [sparse_l2] [sparse_l1] [multinomial]
+    python benchmarks/race.py [mpi] [dense] [correlated] [sparse_l2] [sparse_l1] [multinomial]
 
 Data comes from the folder that PEEROPT_DATA names. The exit status is 1 if a target is missed.
 """
@@ -135,6 +135,14 @@ def dense() -> list[Target]:
     return [Target("our whole call / scikit-learn's fit", whole, at_most=1)]
 
 
+def correlated() -> list[Target]:
+    """The dense job with columns that are correlated and differ in scale, as measured ones do."""
+    X, y = labelled_rows(1_000_000, 100, 100)
+    fit = Fit(np.cumsum(X, axis=1, out=X), y, l2=1e-3)
+    fit.race("1,000,000 × 100, correlated", "newton-cholesky", "newton-cg", "lbfgs")
+    return []
+
+
 def sparse_l2() -> list[Target]:
     fit = Fit(*reuters(), l2=1e-5, intercept=False)
     fit.race("Reuters, l2 = 1e-5", "liblinear", "newton-cg", "lbfgs")
@@ -155,4 +163,4 @@ def multinomial() -> list[Target]:
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(mpi, dense, sparse_l2, sparse_l1, multinomial))
+    sys.exit(run_parts(mpi, dense, correlated, sparse_l2, sparse_l1, multinomial))

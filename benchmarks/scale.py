@@ -1,6 +1,6 @@
 """Start-up, memory, and how a run grows with its agents, rows, features and delays.
 
-    python benchmarks/scale.py [start] [agents] [covtype] [growth] [unused] [delay]
+    python benchmarks/scale.py [start] [agents] [covtype] [growth] [unused] [vectors] [delay]
 
 Data comes from the folder that PEEROPT_DATA names. Memory is read on Linux only.
 """
@@ -10,13 +10,17 @@ import json
 import subprocess
 import sys
 import tempfile
+import tracemalloc
+import warnings
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
+import peeropt
 from footprint import peaks
 from measure import BIN, command, data_file
 from synthetic import labelled_rows
@@ -128,6 +132,28 @@ def unused() -> list[Target]:
     ]
 
 
+def vectors() -> list[Target]:
+    """The peak of one agent, which is the root, on a model that is as large as its shard."""
+    size, rng = 1_000_000, np.random.default_rng(0)
+    X = sparse.csr_array((rng.standard_normal(size), np.arange(size), np.arange(0, size + 1, 500)))
+    y = rng.choice([-1.0, 1.0], X.shape[0])
+    for name, keys in (
+        ("newton, l2", {"loss": "logistic", "l2": 1e-3}),
+        ("newton, l2, Hessian-free", {"loss": "squared", "l2": 1e-3}),
+        ("newton, l1", {"loss": "logistic", "l1": 1e-3}),
+        ("lbfgs, l1", {"loss": "logistic", "l1": 1e-3, "algorithm": "lbfgs"}),
+        ("nids", {"loss": "logistic", "l2": 1e-3, "algorithm": "nids"}),
+    ):
+        tracemalloc.start()
+        with warnings.catch_warnings(action="ignore"):  # that it stops short
+            peeropt.solve(X, y, agents=1, simulate=True, max_iterations=5, **keys)
+        print(
+            f"{name}: {tracemalloc.get_traced_memory()[1] / (8 * size):.0f} vectors, shard included"
+        )
+        tracemalloc.stop()
+    return []
+
+
 def delay() -> list[Target]:
     """The slope of the seconds against the delay is the number of hops made one after another."""
     job = Path("delay.toml")
@@ -150,4 +176,4 @@ def delay() -> list[Target]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        sys.exit(run_parts(start, agents, covtype, growth, unused, delay))
+        sys.exit(run_parts(start, agents, covtype, growth, unused, vectors, delay))

@@ -8,6 +8,7 @@ This module imports nothing heavy, so that the fork server can warm up while the
 """
 
 import contextlib
+import os
 import resource
 import shutil
 import socket
@@ -21,6 +22,9 @@ from typing import Self
 from peeropt_core.errors import RunError
 
 _DYING_SECONDS = 1.0  # it takes its children with it, so they are missed a little before it is
+# By default glibc returns each freed array to the system, and every iteration faults its pages in
+# again. It reads these only as a process starts.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 
 
 def allow_open_files(wanted: int) -> int:
@@ -43,6 +47,7 @@ class ForkServer:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "peeropt.local.fork_server_main", str(self.scratch)],
                 stdin=theirs.fileno(),
+                env=_ALLOCATOR | os.environ,
                 start_new_session=True,  # Ctrl-C is for the launcher, which stops the run in order
             )
 
