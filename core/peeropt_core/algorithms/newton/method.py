@@ -22,6 +22,7 @@ from peeropt_core.problems.linear.basis import Basis, find_basis
 from peeropt_core.problems.linear.certificates import NO_QUERY, Evidence
 from peeropt_core.problems.linear.hessian import MAX_ORDER, RowHessian
 from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.linear.stationarity import NewtonDecrement
 
 _FUTILE_STEPS = 3
 # The Hessian's cost grows with the square of its order. Between this and MAX_ORDER it is summed
@@ -88,13 +89,19 @@ class Newton(Algorithm[State]):
         L = risk.curvature * float(risk.column_sizes @ risk.column_sizes) + risk.l2
         self._single = not risk.quadratic and risk.l2 > 1e-5 * L and 1e-15 < L < 1e15
         self._basis: Basis | None = problem.basis
+        # Where the gradient's rounding exceeds a weak penalty, no duality gap can be small.
+        self._second: NewtonDecrement | None = None
         cheap = not self._selective and risk.size <= _CHEAP_ORDER
         if self._basis is None and cheap and (risk.quadratic or risk.weakly_penalised):
-            self._basis = await find_basis(risk, self.net)
+            self._basis = basis = await find_basis(risk, self.net)
+            if risk.weakly_penalised and basis.complete and risk.outputs == 1:
+                self._second = NewtonDecrement(risk, problem.certifier.tolerance, basis)
         if type(risk.constraint) is Simplex and (x == x[0]).all():
             # The centre has no zeros and may have huge scores. This vertex has the smallest.
             x = problem.toward(x, risk.entry_sizes, 1.0)
-        return State(x if x.any() else problem.null_model(), _CHEAP_ORDER)
+        # On a working set, products would hardly ever finish within their trial.
+        order = MAX_ORDER if self._selective else _CHEAP_ORDER
+        return State(x if x.any() else problem.null_model(), order)
 
     async def step(self, state: State, t: int) -> None:
         if not state.examined:
@@ -215,7 +222,11 @@ class Newton(Algorithm[State]):
         if check.due:
             refining = self._is_refining(state, evidence, step.target, step.promise)
             assessment = replace(certifier.judge(evidence), refining=refining)
-            if assessment.residual > certifier.tolerance * risk.scale and not refining:
+            goal = certifier.tolerance * risk.scale
+            if assessment.residual > goal and self._second and (risk.quadratic or self.exhausted):
+                second = replace(self._second.judge(evidence), refining=refining)
+                assessment = second if second.residual <= goal else assessment
+            if assessment.residual > goal and not refining:
                 query = certifier.query(evidence)
         figures = np.array([objective, noise, step.promise, on_tail])
         return None if query.size else assessment, (figures, step.target, chosen, query)
@@ -249,7 +260,7 @@ class Newton(Algorithm[State]):
     def _is_whole(self, state: State) -> bool:
         """Whether the next step moves all entries, by a Hessian that the examination gives."""
         limit = MAX_ORDER if self._basis else state.max_order
-        useful = state.futile < _FUTILE_STEPS
+        useful = state.futile < _FUTILE_STEPS or self.problem.certifier.tolerance > 0
         return useful and not self._selective and self.problem.size <= limit
 
     def _point(self, state: State) -> Vector:

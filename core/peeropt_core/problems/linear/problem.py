@@ -180,9 +180,16 @@ class LinearProblem(Problem):
         if self._start.any():
             (loss,) = await net.total(np.array([self.shard_loss.total(self.scores(self._start))]))
             self._start_value = loss[0] / self.risk.total_weight + self.risk.penalty(self._start)
+        elif self._setup.null_intercept is not None and self._is_far_from_zero:
+            self._start = self.null_model()
         if self._may_be_flat:
             u = await robust_start(self.risk, self._start_value, net)
             self._start = self._start if u is None else self.centring.backward(u)
+
+    @property
+    def _is_far_from_zero(self) -> bool:
+        """From zero, gossip would fit the target's mean by the weights, and be slow to undo it."""
+        return self.risk.scale < 1e-3 * (self._setup.value_at_zero - self.risk.floor)
 
     @property
     def _may_be_flat(self) -> bool:

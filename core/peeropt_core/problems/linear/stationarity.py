@@ -48,7 +48,8 @@ class NewtonDecrement(Stationarity):
     """Without a penalty, a small gradient can hide a large error along a flat direction.
 
     So the gradient is measured by the Hessian: ½gᵀH⁺g is exactly F − F* for least squares.
-    On u ≥ 0, any multiplier ν ≥ 0 gives the bound ν·u + ½(g − ν)ᵀH⁺(g − ν).
+    On u ≥ 0, any multiplier ν ≥ 0 gives the bound ν·u + ½(g − ν)ᵀH⁺(g − ν). Under a penalty, g
+    is a subgradient of F, and the bound holds if the basis is complete.
     """
 
     def __init__(self, risk: Risk, tolerance: float, basis: Basis) -> None:
@@ -81,6 +82,9 @@ class NewtonDecrement(Stationarity):
             # A gradient alone is never enough to pass.
             share = max(self._share(u, g), math.sqrt(self.tolerance))
             return self._or_floor(evidence, share * risk.scale)
+        g, w = risk.with_ridge(g.copy(), u), risk.penalised
+        sign = 1.0 if risk.constraint else np.sign(u[w])
+        g[w] += np.where(sign, risk.l1 * sign, np.clip(-g[w], -risk.l1, risk.l1))
         nu = np.where((g > 0) & (u * self._L <= g), g, 0.0) if risk.constraint else 0.0 * g
         slack = float(nu @ u)
         if not risk.quadratic:
