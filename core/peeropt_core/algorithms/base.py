@@ -57,6 +57,8 @@ class Algorithm(ABC, Generic[State]):
         """Why it cannot run this job, completing "it needs …"; None if it can."""
         if cls.needs_smoothness and not job.problem.kind.has_smoothness(job.problem):
             return "a loss whose second derivative is bounded"
+        if cls.needs_smoothness and job.data.site_effects:
+            return "a model without site effects"
         return next((need.value for need in cls.needs if need not in job.problem.offers), None)
 
     @abstractmethod

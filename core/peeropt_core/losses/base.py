@@ -47,6 +47,7 @@ class Loss(ABC):
     target_range: ClassVar[TargetRange] = TargetRange.REAL
 
     quadratic: ClassVar[bool] = False  # whether it is ½(z − y)²
+    hazard: ClassVar[bool] = False  # whether the target is the time to an event
     multiclass: ClassVar[bool] = False  # whether the multinomial loss extends it to more classes
     job_keys: ClassVar[tuple[str, ...]] = ("scale",)  # the keys of [problem] that shape it
 
@@ -80,8 +81,9 @@ class Loss(ABC):
     def check_targets(cls, y: Vector, source: str) -> None:
         """Refuse targets outside the loss's range. `source` names where they come from."""
         if outside := cls.target_range.excludes(y):
+            need = f"The loss needs targets that are {cls.target_range.value}"
+            remedy = "Correct the data, or choose another loss."
+            count = f"{outside:,} that {'is' if outside == 1 else 'are'} not"
             raise InputError(
-                f"The loss needs targets that are {cls.target_range.value}, but {source} has "
-                f"{outside:,} that {'is' if outside == 1 else 'are'} not. Correct the data, or "
-                "choose another loss."
+                f"{need}, but {source} has {count}. {remedy}", f"{need}, but some are not. {remedy}"
             )

@@ -16,7 +16,7 @@ _DEVIATIONS = 9.0
 _TERMS = 128
 
 
-def _exp(exponent: Vector) -> Vector:
+def capped_exp(exponent: Vector) -> Vector:
     power: Vector = np.exp(np.minimum(exponent, _MAX_EXPONENT))
     return power
 
@@ -54,7 +54,7 @@ class Tweedie(Family):
         # In terms of ln(μ/y), since the textbook's three terms cancel where y is large.
         p, r = self.power, z - _log(y)
         value: Vector = y ** (2.0 - p) * (_integral(2.0 - p, r) - _integral(1.0 - p, r))
-        return value if p == 2.0 else np.where(y > 0, value, _exp((2.0 - p) * z) / (2.0 - p))
+        return value if p == 2.0 else np.where(y > 0, value, capped_exp((2.0 - p) * z) / (2.0 - p))
 
     def derivative(self, z: Vector, y: Vector) -> Vector:
         observed, expected = self.intercept_terms(z, y)
@@ -65,10 +65,10 @@ class Tweedie(Family):
         return (2.0 - self.power) * expected + (self.power - 1.0) * observed
 
     def information(self, z: Vector, y: Vector) -> Vector:
-        return _exp((2.0 - self.power) * z)
+        return capped_exp((2.0 - self.power) * z)
 
     def intercept_terms(self, offset: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return y * _exp((1.0 - self.power) * offset), self.information(offset, y)
+        return y * capped_exp((1.0 - self.power) * offset), self.information(offset, y)
 
     def intercept_from(self, first: float, second: float) -> float:
         return log_ratio(first, second)
@@ -107,13 +107,13 @@ class Poisson(Tweedie):
     has_dispersion = False
 
     def dual(self, z: Vector, y: Vector, s: Vector) -> Vector:
-        mean = (1.0 - s) * y + s * _exp(z)
+        mean = (1.0 - s) * y + s * capped_exp(z)
         return self.value(_log(mean), y) * (mean > 0) - (mean - y) * _log(mean)
 
     def log_likelihood(self, z: Vector, y: Vector, weights: Vector, phi: Dispersion) -> Vector:
         from scipy.special import gammaln
 
-        density: Vector = weights * (y * z - _exp(z) - gammaln(y + 1.0))
+        density: Vector = weights * (y * z - capped_exp(z) - gammaln(y + 1.0))
         return density
 
 
@@ -125,7 +125,7 @@ class Gamma(Tweedie):
     job_keys = ()
 
     def dual(self, z: Vector, y: Vector, s: Vector) -> Vector:
-        ratio = (1.0 - s) + s * y * _exp(-z)
+        ratio = (1.0 - s) + s * y * capped_exp(-z)
         return (ratio - 1.0) * (1.0 + _log(y)) - ratio * _log(ratio)
 
     def _log_density_at_mean(self, y: Vector, spread: Vector) -> Vector:

@@ -112,9 +112,9 @@ class LinearModel:
         return self.response.metrics(z[scored], y[scored], weights[scored], table.source)
 
     def _events(self, table: Table) -> Vector:
-        if "event" in self.schema.auxiliary and "event" not in table.auxiliary:
+        if "event" not in table.auxiliary:
             raise InputError(f"{table.source} lacks the column of events, so it cannot be scored.")
-        return table.auxiliary.get("event", np.ones(table.rows))
+        return table.auxiliary["event"]
 
     def to_bytes(self) -> bytes:
         arrays = {

@@ -20,7 +20,7 @@ class Response(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @classmethod
     def of(cls, loss: Loss) -> Self:
-        return cls(loss.link, loss.power if isinstance(loss, Tweedie) else None)
+        return cls(loss.link, loss.power if isinstance(loss, Tweedie) else None, loss.hazard)
 
     @classmethod
     def of_format_1(cls, loss: str) -> Self:

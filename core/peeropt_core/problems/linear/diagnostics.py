@@ -54,13 +54,15 @@ async def _newton_step(risk: Risk, basis: Basis, u: Vector, net: Network) -> Vec
 
 def _votes(risk: Risk, z: Vector, direction: Vector, still: float) -> list[float]:
     """How many rows move with a loss that never rises again, and how many with one that does."""
-    dz = risk.scores(direction)
+    loss, z, dz = risk.loss.as_rows(z, risk.scores(direction))
+    if not len(z):
+        return [0.0, 0.0]
     with np.errstate(all="ignore"):
-        theta = risk.loss.derivative(z + _FAR * dz).reshape(len(z), -1)
+        theta = loss.derivative(z + _FAR * dz).reshape(len(z), -1)
         dz = dz.reshape(theta.shape)
         rising = ~((theta * dz).sum(axis=1) <= still * np.abs(theta).sum(axis=1))
     rising |= np.isinf(theta).any(axis=1) & (np.abs(dz).max(axis=1) > still)
-    moved = (np.abs(dz).max(axis=1) > _MOVED) & (risk.loss.row_weights > 0)
+    moved = (np.abs(dz).max(axis=1) > _MOVED) & (loss.row_weights > 0)
     return [float(np.count_nonzero(moved & ~rising)), float(np.count_nonzero(rising))]
 
 

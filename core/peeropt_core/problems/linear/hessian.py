@@ -8,11 +8,13 @@ from peeropt_core.arrays import Indices, Vector
 from peeropt_core.losses import Multinomial
 from peeropt_core.problems.feature_matrix import Features
 from peeropt_core.problems.linear.risk import Risk
+from peeropt_core.problems.linear.shard_loss import Operator
 
 # A triangle of this order is 4 MB on the wire, and the root factorises it in milliseconds.
 MAX_ORDER = 1024
 # A row far on the wrong side has a slope but no curvature, and would ask for an endless step.
 _LEAST_CURVATURE = 1e-8
+_COLUMN_BLOCK = 1 << 20  # entries
 # Shares of the diagonal that are added to it. The first is just above the rounding of the sums.
 DAMPINGS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e4)
 
@@ -32,6 +34,7 @@ class RowHessian:
         if not risk.quadratic:
             least = _LEAST_CURVATURE / risk.scale * loss.squared_slopes(loss.derivative(z))
             self._weights = np.maximum(self._weights, least)
+        self._coupling = loss.coupling(z, self._weights)
         self._p = None  # a row's Hessian is its weights on the diagonal, and −ppᵀ off it
         if z.ndim == 2:
             self._p = Multinomial.probabilities(z) * np.sqrt(loss.row_weights)[:, None]
@@ -42,7 +45,10 @@ class RowHessian:
         With a `transform` T of shape (width, rank), it is that of the features A·T, all chosen.
         """
         if self._p is None:
-            return lower_triangle(gram(self._A, self._weights, transform, single=single))
+            H = gram(self._A, self._weights, transform, single=single)
+            if self._coupling is not None:
+                H -= operator_gram(self._A, self._coupling, transform)
+            return lower_triangle(H)
         entries = (
             self._entries if transform is None else np.arange(transform.shape[1] * self._outputs)
         )
@@ -66,6 +72,8 @@ class RowHessian:
         full.ravel()[self._entries] = v
         dz = self._A.dot(full)
         theta = self._weights * dz
+        if self._coupling is not None:
+            theta -= self._coupling(dz[:, None])[:, 0]
         if self._p is not None:
             moved = self._p * dz
             theta -= self._p * (moved.sum(axis=1, keepdims=True) - moved)
@@ -80,6 +88,16 @@ def gram(A: Features, weights: Vector, transform: Vector | None, *, single: bool
     for rows, block in _blocks(A, transform, 0):
         block *= np.sqrt(weights[rows, None])
         total += block.T @ block
+    return total
+
+
+def operator_gram(A: Features, operator: Operator, transform: Vector | None) -> Vector:
+    """(A·T)ᵀ·operator·(A·T). It takes a block of columns at a time, so A may stay sparse."""
+    T = np.eye(A.width) if transform is None else transform
+    total, width = np.empty((T.shape[1],) * 2), max(_COLUMN_BLOCK // A.rows, 1)
+    for first in range(0, T.shape[1], width):
+        columns = slice(first, first + width)
+        total[:, columns] = T.T @ A.tdot(operator(A.dot(T[:, columns])))
     return total
 
 

@@ -1,8 +1,9 @@
 """The loss of one agent's rows as a function of their scores, with weights and offsets inside."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,9 @@ _REACH = 42.0
 _HALVINGS = 60
 # A floor this low stands for none. It is finite, since it has to travel.
 NO_FLOOR = -1e15
+
+# A symmetric matrix over the rows, as its product with an array of shape (rows, k).
+Operator: TypeAlias = Callable[[Vector], Vector]
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,14 @@ class ShardLoss:
         """The diagonal of the Hessian in z."""
         return self._weighted(self.loss.curvature(self.shifted(z), self.y))
 
+    def coupling(self, z: Vector, diagonal: Vector) -> Operator | None:
+        """What ties between the rows take off the Hessian in z, which is otherwise `diagonal`."""
+        return None
+
+    def as_rows(self, z: Vector, dz: Vector) -> tuple["ShardLoss", Vector, Vector]:
+        """Untied rows with scores and a move, whose losses fall for ever only if this one does."""
+        return self, z, dz
+
     def squared_slopes(self, derivative: Vector) -> Vector:
         """weight·ℓ′² of each row, from the result of `derivative`."""
         if self.weights is None:
@@ -71,6 +83,9 @@ class ShardLoss:
 
     def shifted(self, z: Vector) -> Vector:
         """The scores that the loss sees."""
+        return self.with_offset(z)
+
+    def with_offset(self, z: Vector) -> Vector:
         return z if self.offset is None else z + self.offset
 
     def residuals(self) -> Vector:
