@@ -24,6 +24,12 @@ ON_DOCKER = [
 ]
 
 
+def on_docker(test):
+    for mark in ON_DOCKER:
+        test = mark(test)
+    return test
+
+
 def run(*command, **options):
     """Its standard output, if it succeeds."""
     done = subprocess.run(

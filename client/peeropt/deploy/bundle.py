@@ -1,5 +1,6 @@
 """A job taken apart for containers: its description, each agent's shard, and everyone's keys."""
 
+import json
 import re
 import shutil
 from collections.abc import Callable, Sequence
@@ -11,9 +12,11 @@ from msgspec.structs import replace
 from peeropt.deploy.certificate_folder import CertificateFolder, holders_called
 from peeropt.plugins import load_plugins
 from peeropt.runs.plan import Plan, make_plan
-from peeropt_core.atomic_files import DiskFolder
+from peeropt_agent.policy.spec import read_policy
+from peeropt_core.atomic_files import DiskFolder, write_file
 from peeropt_core.data.decompression import read_bytes
 from peeropt_core.data.shard_file import write_shard
+from peeropt_core.data.spec import READING_KEYS, DataSpec
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import job_toml
@@ -24,6 +27,9 @@ from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
 IMAGE_USER = 10001
 COORDINATOR_PORT, AGENT_PORT = 7700, 7701
 JOB_FOLDER, CERTS, STATE, RUNS = "/job", "/certs", "/state", "/runs"
+
+_POLICY = "policy.toml"
+_ANALYST = "analyst"  # if none is named
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,13 @@ class Order:
     settings: Sequence[str]
     plugins: Sequence[str]
     overwrite: bool
+    serve: bool  # standing services, for which the job gives only the sites and their data
+    analysts: Sequence[str]
+    policy: Path | None
+
+    def __post_init__(self) -> None:
+        if (self.analysts or self.policy) and not self.serve:
+            raise InputError("--analyst and --policy are for standing services. Give --serve too.")
 
 
 @dataclass(frozen=True)
@@ -53,10 +66,23 @@ class Bundle:
     coordinator_certs: Path
     job_files: dict[str, bytes]  # the contents of JOB_FOLDER
     plugin_flags: list[str]
+    site_flags: list[str]  # what the operator of a standing agent would give it
+    serve: bool
+    analyst_certs: Sequence[Path]
 
     @property
     def coordinator_command(self) -> list[str]:
+        if self.serve:
+            return ["peeropt", "coordinator", "--serve", f"--out={RUNS}", *self.plugin_flags]
         return ["peeropt-coordinate", f"{JOB_FOLDER}/job.toml", *self.plugin_flags]
+
+    @property
+    def agent_arguments(self) -> list[str]:
+        return ["agent", *self.site_flags, *self.plugin_flags]
+
+    @property
+    def agents_need_job_folder(self) -> bool:
+        return bool(self.plugin_flags) or _POLICY in self.job_files
 
     @property
     def coordinator_variables(self) -> dict[str, str]:
@@ -77,7 +103,7 @@ class Bundle:
 
 
 def write_bundle(order: Order, check: Callable[[dict[str, bytes]], None] | None = None) -> Bundle:
-    """Write shards/ and certs/, unless `check` refuses the job's files. An existing CA is kept."""
+    """Write job/, shards/ and certs/, unless `check` refuses the job's files. A CA is kept."""
     out = order.out
     if not order.overwrite and out.is_dir() and any(out.iterdir()):
         raise InputError(
@@ -87,28 +113,57 @@ def write_bundle(order: Order, check: Callable[[dict[str, bytes]], None] | None 
     plan = make_plan(load_job(order.job, order.settings))
     files = [shard for shard in plan.shards if isinstance(shard, Path)]
     for path in (order.job, *files):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, and a container's shard must be one file.")
         if not path.is_file():
             raise InputError(f"Cannot read data.shards: there is no file {path}.")
         if path.resolve().is_relative_to(out.resolve()):
             raise InputError(f"{out} holds {path.name}, which could be lost. Choose another --out.")
+    site_flags = []
+    if order.serve:  # under a policy it is the site, and not the job, that says how a file is read
+        site_flags = ["--serve", *(_reading_flags(plan.job.data) if files else ())]
+        data = replace(plan.job.data, **dict.fromkeys(READING_KEYS))
+        plan = Plan(replace(plan.job, data=data), plan.blueprint, plan.shards)
     job_files, plugin_flags = _job_files(plan), []
     for index, plugin in enumerate(order.plugins):
         if plugin.endswith(".py"):
             job_files[f"plugin_{index}.py"] = read_bytes(Path(plugin))
             plugin = f"{JOB_FOLDER}/plugin_{index}.py"
         plugin_flags.append(f"--plugin={plugin}")
+    if order.policy is not None:
+        read_policy(order.policy)  # or every agent would refuse it, again and again
+        job_files[_POLICY] = read_bytes(order.policy)
+        site_flags.append(f"--policy={JOB_FOLDER}/{_POLICY}")
     if check is not None:
         check(job_files)
 
     keyring, names = CertificateFolder(out / "certs"), plan.blueprint.names
-    keyring.issue(holders_called(names), order.days, renew=order.overwrite)
+    analysts = holders_called((), order.analysts or [_ANALYST] * order.serve)
+    keyring.issue([*holders_called(names), *analysts], order.days, renew=order.overwrite)
+    for name, contents in job_files.items():
+        write_file(out / "job" / name, contents)
     DiskFolder(out / "shards").path.chmod(0o700)
     members = []
     for rank, (name, shard) in enumerate(zip(names, plan.shards, strict=True)):
         service = f"agent-{rank}"
         path = _place(shard, out / "shards" / service)
         members.append(Member(name, service, path, keyring.folder(Holder(Role.AGENT, name))))
-    return Bundle(members, keyring.folder(COORDINATOR), job_files, plugin_flags)
+    analyst_certs = list(map(keyring.folder, analysts))
+    return Bundle(
+        members,
+        keyring.folder(COORDINATOR),
+        job_files,
+        plugin_flags,
+        site_flags,
+        order.serve,
+        analyst_certs,
+    )
+
+
+def _reading_flags(data: DataSpec) -> list[str]:
+    """JSON writes these values as TOML does."""
+    given = {key: value for key in READING_KEYS if (value := getattr(data, key)) is not None}
+    return [f"--set=data.{key}={json.dumps(given[key], ensure_ascii=False)}" for key in given]
 
 
 def _job_files(plan: Plan) -> dict[str, bytes]:

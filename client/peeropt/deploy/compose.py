@@ -1,4 +1,4 @@
-"""A Compose stack for a user's own job."""
+"""A Compose stack for a user's own job, or for standing services on its data."""
 
 import os
 from pathlib import Path
@@ -12,18 +12,29 @@ from peeropt_core.atomic_files import DiskFolder, write_file
 
 # An agent exits with an error when the run fails, so both its restarts and its waits are bounded.
 _RESTART, _WAIT_SECONDS = "on-failure:3", 30
+_KEEP_UP = "unless-stopped"
 
 
-def write_stack(order: Order, user: ContainerUser) -> Path:
+def write_stack(order: Order, user: ContainerUser) -> Bundle:
+    """Write `order.out`/compose.yaml, and all that it mounts."""
     parts, stack = write_bundle(order), _Stack(order, user)
-    for name, data in parts.job_files.items():
-        write_file(order.out / "job" / name, data)
     services = {"coordinator": stack.coordinator(parts)}
     services |= {member.service: stack.agent(parts, member) for member in parts.members}
-    document = {"services": services, "networks": {"default": {"internal": True}}}
-    path = order.out / "compose.yaml"
-    write_file(path, to_yaml("Written by peeropt compose. Start it: docker compose up", document))
-    return path
+    networks: dict[str, Any] = {"default": {"internal": True}}
+    if order.serve:  # Docker publishes no port of a network without a way out
+        networks["analysts"] = {}
+        port = bundle.COORDINATOR_PORT
+        services["coordinator"] |= {
+            "networks": list(networks),
+            "ports": [f"127.0.0.1:${{COORDINATOR_PORT:-{port}}}:{port}"],
+        }
+        for service in services.values():
+            service["restart"] = _KEEP_UP
+    origin = "Written by peeropt compose. Start it: docker compose up"
+    write_file(
+        order.out / "compose.yaml", to_yaml(origin, {"services": services, "networks": networks})
+    )
+    return parts
 
 
 class _Stack:
@@ -48,13 +59,15 @@ class _Stack:
             self._mount(member.certs, bundle.CERTS),
             self._mount(self._out / "state" / member.service, bundle.STATE, writable=True),
         ]
-        if parts.plugin_flags:
+        if parts.agents_need_job_folder:
             volumes.append(self._mount(self._out / "job", bundle.JOB_FOLDER))
         variables = parts.agent_variables("coordinator", data)
+        if not parts.serve:
+            variables["PEEROPT_WAIT"] = str(_WAIT_SECONDS)
         return self._service(
-            command=["agent", *map(unexpanded, parts.plugin_flags)],
+            command=list(map(unexpanded, parts.agent_arguments)),
             labels={"peeropt.agent": unexpanded(member.name)},
-            environment={**variables, "PEEROPT_WAIT": str(_WAIT_SECONDS)},
+            environment=variables,
             volumes=volumes,
             restart=_RESTART,
             depends_on=["coordinator"],

@@ -1,4 +1,4 @@
-"""Kubernetes manifests for a user's own job: a Job, a Secret and a volume for each process."""
+"""Kubernetes manifests: a Secret, a volume and a Job, or if standing a Deployment, per process."""
 
 import re
 from base64 import b64encode
@@ -13,7 +13,7 @@ from peeropt.deploy.certificate_folder import write_private
 from peeropt.deploy.yaml_output import to_yaml, unexpanded
 from peeropt_core.atomic_files import write_file
 from peeropt_core.errors import InputError
-from peeropt_proto.tls.credentials import AUTHORITY, CERTIFICATE, KEY
+from peeropt_proto.tls.credentials import AUTHORITY, CERTIFICATE, KEY, REVOCATIONS
 
 Manifest = dict[str, Any]
 
@@ -28,7 +28,7 @@ _CONFINED = {
 }
 
 
-def write_manifests(order: Order, prefix: str, storage: str) -> None:
+def write_manifests(order: Order, prefix: str, storage: str) -> Bundle:
     if not re.fullmatch(r"[a-z]([a-z0-9-]{0,38}[a-z0-9])?", prefix):
         raise InputError(
             f"Kubernetes does not take {prefix!r} as a name. Give a --prefix of up to 40 small "
@@ -46,6 +46,7 @@ def write_manifests(order: Order, prefix: str, storage: str) -> None:
     private = to_yaml(f"{origin} It holds private keys: do not commit it.", *secrets)
     write_private(order.out, {"secrets.yaml": private})
     write_file(order.out / "load-shards.sh", app.loading_script().encode())
+    return parts
 
 
 def _check_size(job_files: dict[str, bytes]) -> None:
@@ -61,13 +62,16 @@ class _App:
     parts: Bundle
 
     def secret(self, role: str, folder: Path) -> Manifest:
-        files = {name: (folder / name).read_bytes() for name in (AUTHORITY, CERTIFICATE, KEY)}
+        paths = (folder / name for name in (AUTHORITY, CERTIFICATE, KEY, REVOCATIONS))
+        files = {path.name: path.read_bytes() for path in paths if path.exists()}
         return self._object("v1", "Secret", role, type="kubernetes.io/tls", data=_encoded(files))
 
     def coordinator(self) -> list[Manifest]:
         role, files = "coordinator", dict(self.parts.job_files)
         job = {"job.toml": files.pop("job.toml").decode()}
-        variables = {**self.parts.coordinator_variables, "PEEROPT_LINGER": str(_LINGER_SECONDS)}
+        variables = self.parts.coordinator_variables
+        if not self.parts.serve:
+            variables["PEEROPT_LINGER"] = str(_LINGER_SECONDS)
         container = self._container(role, variables, bundle.RUNS)
         container["command"] = list(map(unexpanded, self.parts.coordinator_command))
         container["ports"] = [{"name": "grpc", "containerPort": bundle.COORDINATOR_PORT}]
@@ -89,7 +93,7 @@ class _App:
         container = self._container("agent", variables, bundle.STATE)
         own_ip = {"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}
         container["env"].insert(0, own_ip)
-        container["args"] = ["agent", *map(unexpanded, self.parts.plugin_flags)]
+        container["args"] = list(map(unexpanded, self.parts.agent_arguments))
         container["ports"] = [{"name": "grpc", "containerPort": bundle.AGENT_PORT}]
         loader = {
             **self._image(_LOADER),
@@ -97,15 +101,16 @@ class _App:
             "volumeMounts": [{"name": "disk", "mountPath": bundle.STATE}],
         }
         pod = {"initContainers": [loader], "containers": [container]}
-        claim, job = self._workload(member.service, pod)
-        job["metadata"]["annotations"] = {"peeropt/agent": member.name}
-        return [claim, job]
+        claim, workload = self._workload(member.service, pod)
+        workload["metadata"]["annotations"] = {"peeropt/agent": member.name}
+        return [claim, workload]
 
     def loading_script(self) -> str:
         script = Path(__file__).with_name("load-shards.sh").read_text(encoding="utf-8")
+        kind = "deployment" if self.parts.serve else "job"
         for member in self.parts.members:
             labels = ",".join(map("=".join, self._labels(member.service).items()))
-            script += f"job={self._name(member.service)} shard={member.shard.name}\n"
+            script += f"kind={kind} name={self._name(member.service)} shard={member.shard.name}\n"
             script += f'labels={labels}\nload "$@"\n'
         return script
 
@@ -152,7 +157,7 @@ class _App:
             "resources": {"requests": {"storage": self.storage}},
         }
         pod = {
-            "restartPolicy": "OnFailure",
+            "restartPolicy": "Always" if self.parts.serve else "OnFailure",
             "automountServiceAccountToken": False,
             "enableServiceLinks": False,  # they would set PEEROPT_ variables
             "securityContext": {
@@ -171,10 +176,18 @@ class _App:
             ],
         }
         template = {"metadata": {"labels": self._labels(role)}, "spec": pod}
-        return [
-            self._object("v1", "PersistentVolumeClaim", role, spec=claim),
-            self._object("batch/v1", "Job", role, spec={"backoffLimit": 6, "template": template}),
-        ]
+        if self.parts.serve:
+            spec = {
+                "replicas": 1,
+                "strategy": {"type": "Recreate"},  # two pods cannot share the volume
+                "selector": {"matchLabels": self._labels(role)},
+                "template": template,
+            }
+            workload = self._object("apps/v1", "Deployment", role, spec=spec)
+        else:
+            spec = {"backoffLimit": 6, "template": template}
+            workload = self._object("batch/v1", "Job", role, spec=spec)
+        return [self._object("v1", "PersistentVolumeClaim", role, spec=claim), workload]
 
 
 def _shard_in_pod(member: Member) -> str:

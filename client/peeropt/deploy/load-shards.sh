@@ -4,7 +4,7 @@
 set -eu
 cd "$(dirname "$0")"
 
-# Loads $shard into the pod of $job, which has $labels. That pod's init container waits for the file.
+# Loads $shard into the pod of $kind/$name, which has $labels. Its init container waits for the file.
 load() {
     size=$(($(wc -c <"shards/$shard")))
     # A connection that breaks looks like the end of the file, hence the size.
@@ -16,16 +16,16 @@ load() {
             --output 'jsonpath={.items[*].status.initContainerStatuses[*].state}')
         case $state in
         *'"running"'*)
-            kubectl "$@" exec -i "job/$job" -c wait-for-shard -- sh -c "$receive" \
-                <"shards/$shard" && echo "$job has been given its shard." && return
+            kubectl "$@" exec -i "$kind/$name" -c wait-for-shard -- sh -c "$receive" \
+                <"shards/$shard" && echo "$name has been given its shard." && return
             ;;
-        *'"exitCode":0'*) echo "$job has its shard already." && return ;;
+        *'"exitCode":0'*) echo "$name has its shard already." && return ;;
         esac
         if [ "$(date +%s)" -ge "$deadline" ]; then
-            echo "$job took no shard. See why with: kubectl describe pods --selector $labels" >&2
+            echo "$name took no shard. See why with: kubectl describe pods --selector $labels" >&2
             exit 1
         fi
-        echo "Waiting for the pod of $job."
+        echo "Waiting for the pod of $name."
         sleep 2
     done
 }

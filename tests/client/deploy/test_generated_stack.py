@@ -12,15 +12,9 @@ import yaml
 from peeropt_core.graphs.epoch_graph import blueprint
 from peeropt_core.job.toml_file import load_job
 from peeropt_proto.tls.credentials import read_credentials
-from tests.support.containers import ON_DOCKER, compose_command, inspect, run
+from tests.support.containers import compose_command, inspect, on_docker, run
 from tests.support.deployments import AWKWARD_NAMES, awkward_job, invoke
 from tests.support.processes import peeropt, result_in, wait_until, weights_in, write_job
-
-
-def on_docker(test):
-    for mark in ON_DOCKER:
-        test = mark(test)
-    return test
 
 
 def digest(path):

@@ -64,6 +64,23 @@ def test_names_stay_text_for_any_parser(out, objects):
     assert [value for value in values if value[0] not in "'\""] == []
 
 
+def test_standing_services_are_deployments_that_the_loading_script_finds(tmp_path):
+    out = tmp_path / "out"
+    said = invoke("kubernetes", awkward_job(tmp_path), "--out", out, "--serve")
+    assert "port-forward service/peeropt-coordinator" in said and "certs/analysts/analyst" in said
+    found = list(yaml.safe_load_all((out / "manifests.yaml").read_text()))
+    workloads = [one for one in found if "template" in one.get("spec", {})]
+    assert [one["kind"] for one in workloads] == ["Deployment"] * (1 + len(AWKWARD_NAMES))
+    for one in workloads[:2]:
+        kubernetes_validate.validate(one, kubernetes_validate.utils.latest_version(), strict=True)
+        pod, labels = one["spec"]["template"], one["spec"]["selector"]["matchLabels"]
+        assert (pod["metadata"]["labels"], pod["spec"]["restartPolicy"]) == (labels, "Always")
+        (container,) = pod["spec"]["containers"]
+        assert "--serve" in container.get("args", container.get("command"))
+    assert "kind=deployment name=peeropt-agent-0 " in (out / "load-shards.sh").read_text()
+    assert "analyst" not in (out / "secrets.yaml").read_text()
+
+
 # A cluster in a folder. The first pod is late, and a pod's loader ends once its shard is there.
 KUBECTL = """#!/bin/bash
 cd "$CLUSTER" && [ "$1 $2" = "--namespace study" ] || exit 9

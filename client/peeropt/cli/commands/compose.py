@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from peeropt.cli import service_options, shared_options
+from peeropt.cli import deployment_options, service_options, shared_options
 from peeropt_core.formatting import printable
 
 
@@ -20,16 +20,23 @@ from peeropt_core.formatting import printable
     default="auto",
     help="How Docker maps users where the stack will run. Default: as docker info says here.",
 )
+@deployment_options.serve
+@deployment_options.analysts
+@deployment_options.policy
 @service_options.days
 @shared_options.settings
 @shared_options.plugins
 @service_options.overwrite
 def command(engine: str, **given: Any) -> None:
     """Write a Compose stack under mutual TLS, in which each agent sees only its own shard."""
-    from peeropt.deploy.bundle import Order
+    from peeropt.deploy.bundle import COORDINATOR_PORT, Order
     from peeropt.deploy.compose import write_stack
     from peeropt.deploy.container_user import container_user
 
-    path = write_stack(Order(**given), container_user(engine))
+    order = Order(**given)
+    parts, path = write_stack(order, container_user(engine)), order.out / "compose.yaml"
     click.echo(printable(f"Start it with: docker compose -f {shlex.quote(str(path))} up"))
-    click.echo(printable(f"The run folder will be in {path.parent / 'runs'}."))
+    if order.serve:
+        deployment_options.show_how_to_submit(order.out, parts.analyst_certs[0], COORDINATOR_PORT)
+    else:
+        click.echo(printable(f"The run folder will be in {order.out / 'runs'}."))
