@@ -13,7 +13,7 @@ from peeropt_agent.epoch_run import RunContext
 from peeropt_agent.policy.outline import Outline, log_outline
 from peeropt_core.algorithms.selection import settle_submitted
 from peeropt_core.atomic_files import Folder
-from peeropt_core.data.schema import summarize
+from peeropt_core.data.agreement import summarize
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import Job, parse_job
 from peeropt_core.shadowed_names import check_agreement
@@ -32,7 +32,7 @@ def admit(config: AgentConfig, folder: Folder, welcome: pb.Welcome) -> RunContex
         table, summary = gate.admit(welcome, job, config.coordinator, load)
     else:
         table = load()
-        summary = summarize(table, job.data, job.problem.task)
+        summary = summarize(table, job.data, job.problem.task, fingerprint=not job.privacy.masked)
     encoded = msgspec.json.encode(summary)
     check_words(encoded, table.source)
     data_digest = "" if config.data_is_fixed else table.digest()

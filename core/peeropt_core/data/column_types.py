@@ -1,6 +1,7 @@
 """From a sheet to a Table: each column in use becomes numbers or categories, or is refused."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -59,7 +60,7 @@ def sheet_table(sheet: Sheet, roles: Roles, task: Task) -> tuple[Table, list[Fin
         auxiliary_names={role: names[at] for role, at in roles.auxiliary.items() if names},
         positions=tuple(kept),
     )
-    return table, converter.findings
+    return table, converter.findings()
 
 
 class _Converter:
@@ -73,7 +74,19 @@ class _Converter:
         for at, name in enumerate(sheet.names or ()):
             if at not in gone:
                 self._namesakes.setdefault(name_key(name), []).append(at)
-        self.findings: list[Finding] = []
+        self._findings: list[Finding] = []
+        self._lone: list[Finding] = []  # those about the only such cell of a column
+
+    def findings(self) -> list[Finding]:
+        """Where one row alone spoils several columns, it is the row that should go."""
+        rows = Counter(each.row for each in self._lone)
+        advice = "If that row holds units, notes or totals, remove it."
+        return [
+            replace(each, advice=advice, remedy=None)
+            if each in self._lone and rows[each.row] > 1
+            else each
+            for each in self._findings
+        ]
 
     def feature(self, at: int, *, text: bool, numeric: bool) -> Column | None:
         column = self._cells(at, as_text=text, optional=True, codes=numeric)
@@ -156,7 +169,7 @@ class _Converter:
         if optional:
             advice += ", or leave it out with data.exclude."
             finding = replace(finding, advice=advice, remedy=excluding(ref))
-        self.findings.append(finding)
+        self._findings.append(finding)
 
     def _note_cell(
         self,
@@ -170,12 +183,14 @@ class _Converter:
         found = column.positions(culprits)
         row = int(np.argmax(found >= 0))
         cell = quote(culprits[int(found[row])])
-        self.findings.append(
+        self._findings.append(
             Finding(
                 self._ref(at).title, f"{cell} {problem}", advice, f"has a cell that {problem}",
                 self._sheet.locate(row), remedy,
             )
         )  # fmt: skip
+        if np.count_nonzero(found >= 0) == 1 < column.filled:
+            self._lone.append(self._findings[-1])
 
 
 def _truth_values(column: Column) -> Column:

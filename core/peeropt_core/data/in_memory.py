@@ -16,7 +16,6 @@ from peeropt_core.data.kinds import kind_of
 from peeropt_core.data.sheet import Sheet, UnusableColumn
 from peeropt_core.data.spec import AUXILIARY, DataSpec, Task
 from peeropt_core.data.table import Table
-from peeropt_core.data.training_rows import training_table
 from peeropt_core.errors import InputError, unknown
 
 
@@ -46,8 +45,8 @@ def table_from(
         table = _plain_table(Table(source, task, np.ascontiguousarray(X, np.float64)), spec)
         return with_target(table, y)
     sheet = frame_sheet(X, source).with_names(spec.names)
-    target = kind_of(task).target(sheet, spec, task, in_file=False) if y is None else None
-    return with_target(training_table(sheet, spec, task, target), y)
+    table = kind_of(task).tabulate(sheet, spec, task, has_y=y is not None, in_file=False)
+    return with_target(table, y)
 
 
 def with_target(table: Table, y: Any) -> Table:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from peeropt_core.data import shard_file
 from peeropt_core.data.decompression import ZIP, is_workbook, read_bytes
-from peeropt_core.data.described_columns import as_sheet, described_table
 from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.inspection import warn_of_row_counters
 from peeropt_core.data.kinds import kind_of
@@ -18,7 +17,6 @@ from peeropt_core.data.readers.text_encoding import utf8_text
 from peeropt_core.data.sheet import Locate, Sheet, row_number
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
-from peeropt_core.data.training_rows import training_table
 from peeropt_core.errors import InputError
 
 
@@ -33,24 +31,22 @@ def read_table(
 
     A named column of a sheet that is not `visible` is treated as if the file did not have it.
     """
-    describing = task is Task.DESCRIPTION  # a target is then one more column
-    content, locate = open_data(path, spec, Task.REGRESSION if describing else task)
-    if describing and isinstance(content, Table):
-        content = as_sheet(content)
-    if isinstance(content, Sheet):
-        sheet = content.with_names(spec.names)
-        if visible and sheet.names:
-            sheet = sheet.select([at for at, name in enumerate(sheet.names) if visible(name)])
-        if describing:
-            return settle(described_table(sheet, spec), spec, locate)
-        target = kind_of(task).target(sheet, spec, task, in_file=True)
-        whole = training_table(sheet, spec, task, target)
-        table = settle(whole, spec, locate)
+    kind = kind_of(task)
+    content, locate = open_data(path, spec, kind.reading_task(task))
+    if isinstance(content, Table):
+        content = kind.as_columns(content)
+    if isinstance(content, Table):
+        if content.target is None and task.has_target:
+            raise InputError(f"{path} has no array y. Save it with numpy.savez(path, X=X, y=y).")
+        return settle(content, spec, locate)
+    sheet = content.with_names(spec.names)
+    if visible and sheet.names:
+        sheet = sheet.select([at for at, name in enumerate(sheet.names) if visible(name)])
+    whole = kind.tabulate(sheet, spec, task)
+    table = settle(whole, spec, locate)
+    if task.has_target:
         warn_of_row_counters(whole, spec)
-        return table
-    if content.target is None and task.has_target:
-        raise InputError(f"{path} has no array y. Save it with numpy.savez(path, X=X, y=y).")
-    return settle(content, spec, locate)
+    return table
 
 
 def open_data(

@@ -5,9 +5,7 @@ from typing import TypeAlias
 import msgspec
 
 from peeropt_core.data.formula.coding import CodedTerm, term_names, term_width
-from peeropt_core.data.spec import DataSpec, Task
-from peeropt_core.data.summary import Summary
-from peeropt_core.data.table import Table
+from peeropt_core.data.spec import Task
 
 Vocabularies: TypeAlias = tuple[tuple[int, tuple[str, ...]], ...]
 
@@ -61,9 +59,3 @@ class Schema(msgspec.Struct, frozen=True, omit_defaults=True):
                 return slice(start, start + width)
             start += width
         raise KeyError(name)
-
-
-def summarize(table: Table, spec: DataSpec, task: Task) -> Summary:
-    from peeropt_core.data import agreement
-
-    return agreement.summarize(table, spec, task)

@@ -1,5 +1,6 @@
 """The columns of a file or a frame, before each is given its role."""
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +9,8 @@ from typing import TypeAlias
 
 from peeropt_core.data.categories import Column, name_key, quote
 from peeropt_core.errors import InputError, unknown
+
+log = logging.getLogger(__name__)
 
 # Says where a row (counted from 0) is in its source: "line 12".
 Locate: TypeAlias = Callable[[int], str]
@@ -75,7 +78,11 @@ class Sheet:
 
     def with_names(self, names: Sequence[str] | None) -> "Sheet":
         """Applies data.names. A header's own names stand."""
-        if names is None or self.names:
+        if names is None:
+            return self
+        if self.names:
+            if not any(self.named(name) is not None for name in names):
+                log.warning("%s has a header of its own, so data.names is not used.", self.source)
             return self
         if len(names) != self.width:
             problem = f"has {self.width} columns, but data.names has {len(names)}. Name each one."

@@ -8,6 +8,7 @@ import numpy as np
 
 from peeropt_core.data.categories import all_numbers, as_labels, name_key, quote
 from peeropt_core.data.findings import ColumnRef
+from peeropt_core.data.sheet import is_index
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import MAX_FEATURES, Table
 from peeropt_core.data.targets import positive_met, target_of
@@ -121,6 +122,11 @@ def _check_prepared(table: Table, spec: DataSpec) -> None:
     if isinstance(spec.target_column, str) and name_key(spec.target_column) in keys:
         stale.append(spec.target_column)
     stale += [str(key) for role, key in spec.auxiliary.items() if role not in table.auxiliary]
+    held = {"target": table.target_name, **table.auxiliary_names}
+    for role, key in {"target": spec.target_column, **spec.auxiliary}.items():
+        name = held.get(role)
+        if name and key is not None and not is_index(key) and name_key(str(key)) != name_key(name):
+            stale.append(str(key))
     if formula := spec.parsed_formula:
         stale += sorted(keys.keys() ^ set(map(name_key, formula.columns)))
     if stale:

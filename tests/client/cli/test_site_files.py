@@ -74,6 +74,13 @@ def test_a_table_with_an_id_a_date_and_a_gap_needs_one_refusal_and_one_paste(run
     assert (result.model.schema.names, result.model.schema.rows) == (("dose", "town"), 89)
 
 
+def test_the_manual_shows_the_refusal_as_it_is_printed(run):
+    with pytest.raises(peeropt.InputError) as refusal:
+        run(ROOT / "examples/patients.csv", "--loss", "logistic", "--l2", 0.1)
+    printed = str(refusal.value).replace(f"{ROOT}/", "")
+    assert printed in (ROOT / "docs/reference/data.md").read_text()
+
+
 def test_a_formula_with_weights_and_an_offset_fits_and_predicts_as_statsmodels_does(run):
     frame = FRAME.assign(w=RANDOM.uniform(0, 3, 90), base=RANDOM.normal(size=90))
     frame.to_csv("rows.csv", index=False)

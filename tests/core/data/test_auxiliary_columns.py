@@ -56,6 +56,16 @@ def test_a_shard_of_format_2_opens():
     check(agreed([table], spec, TASK)[1])
 
 
+@pytest.mark.parametrize(
+    "keys", [{"weights": "years"}, {"target": "z"}, {"formula": "z ~ a"}, {"formula": "y ~ a + b"}]
+)
+def test_a_shard_that_was_split_for_other_columns_is_refused(keys):
+    spec = DataSpec(**keys)
+    table = read_table(ROOT / "tests/fixtures/formats/shard-2.npz", spec, TASK)
+    with pytest.raises(InputError, match="split the data again"):
+        agreed([table], spec, TASK)
+
+
 def test_they_can_be_given_as_arrays():
     table = table_from([[1], [2], [3]], [10, 20, 30], task=TASK)
     full = with_auxiliary(table, weights=[2, 0, 1.5], offset=OFFSETS, event=[True, False, True])

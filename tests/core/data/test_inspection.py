@@ -86,6 +86,11 @@ def test_the_second_of_two_columns_with_one_name_is_excluded_by_its_index(tmp_pa
     assert examples.X.tolist() == [[1], [3]]
 
 
+def test_a_row_of_units_is_blamed_and_not_its_columns(tmp_path):
+    message = str(refusal(tmp_path, "a,b,y\ncm,kg,0\n1,2,0\n3,4,1\n5,6,1\n"))
+    assert "holds units, notes or totals" in message and "--exclude" not in message
+
+
 def test_scattered_gaps_are_filled_where_dropping_would_lose_most_rows(tmp_path):
     content = "a,b,c,y\n,1,1,0\n1,,2,1\n2,2,,0\n3,3,3,1\n"
     assert pasted(refusal(tmp_path, content)) == {"missing": "mean"}

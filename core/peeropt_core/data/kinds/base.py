@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from peeropt_core.data.column_roles import Roles, free_columns, named_target, roles_in
+from peeropt_core.data.column_types import sheet_table
+from peeropt_core.data.inspection import check_weights, full_refusal
 from peeropt_core.data.kinds.row_partition import divide_rows
 from peeropt_core.data.kinds.schema_roles import roles_by_name, roles_by_place
 from peeropt_core.data.schema import Schema
@@ -24,6 +26,14 @@ class DataKind(ABC):
         """Refuse the keys of [data] that mean nothing here."""
         if given := [*spec.auxiliary, *(k for k in ("formula", "positive") if getattr(spec, k))]:
             raise InputError(f"data.{given[0]} is only for models of rows of features. Remove it.")
+
+    def reading_task(self, task: Task) -> Task:
+        """The task for which a file is opened."""
+        return task
+
+    def as_columns(self, table: Table) -> Table | Sheet:
+        """A file that is read as a whole, such as LIBSVM, has its roles already."""
+        return table
 
     def target(self, sheet: Sheet, spec: DataSpec, task: Task, *, in_file: bool) -> int | None:
         """A file's target is its last column by default. One in memory must be named."""
@@ -47,6 +57,17 @@ class DataKind(ABC):
             )
             raise InputError(f"{sheet.source} {problem}", f"The data {problem}")
         return roles
+
+    def tabulate(
+        self, sheet: Sheet, spec: DataSpec, task: Task, *, has_y: bool = False, in_file: bool = True
+    ) -> Table:
+        """The columns that the job uses, with all their rows. `has_y` is a target given apart."""
+        target = None if has_y else self.target(sheet, spec, task, in_file=in_file)
+        table, findings = sheet_table(sheet, self.roles(sheet, spec, target), task)
+        if findings:
+            raise full_refusal(table, spec, sheet.locate, findings)
+        check_weights(table)
+        return table
 
     def divide(self, table: Table, spec: DataSpec, agents: int, seed: int) -> Sequence[Table]:
         return divide_rows(table, spec, agents, seed)

@@ -1,9 +1,10 @@
 """Columns that are only described, so the sites need not have the same ones."""
 
 from peeropt_core.data.categories import in_order, name_key
-from peeropt_core.data.described_columns import TEXT
+from peeropt_core.data.described_columns import TEXT, as_sheet, described_table
 from peeropt_core.data.kinds.base import DataKind
 from peeropt_core.data.schema import Schema
+from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.summary import Sites, Summary, summary_of
 from peeropt_core.data.table import Table
@@ -15,6 +16,17 @@ class DescribedKind(DataKind):
         super().check_keys(spec, task)
         if spec.missing != "mean" or spec.target is not None:
             raise InputError("A description takes every row, and has no target.")
+
+    def reading_task(self, task: Task) -> Task:
+        return Task.REGRESSION  # which keeps a file's target, here as one more column
+
+    def as_columns(self, table: Table) -> Sheet:
+        return as_sheet(table)
+
+    def tabulate(
+        self, sheet: Sheet, spec: DataSpec, task: Task, *, has_y: bool = False, in_file: bool = True
+    ) -> Table:
+        return described_table(sheet, spec)
 
     def summarize(self, table: Table, spec: DataSpec, task: Task) -> Summary:
         for index, words in table.words.items():

@@ -1,6 +1,7 @@
 """Workbooks (.xlsx, .xls, .ods), read by calamine."""
 
 import io
+import logging
 import zipfile
 import zlib
 from collections.abc import Collection, Mapping
@@ -17,6 +18,8 @@ from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import ReadingSpec
 from peeropt_core.errors import InputError, unknown
 from peeropt_core.formatting import name_some
+
+log = logging.getLogger(__name__)
 
 # A cell takes about 100 bytes on its way through calamine and Python.
 MAX_CELLS = 20_000_000
@@ -133,6 +136,11 @@ def _only_table(grids: Mapping[str, Grid], source: str) -> str:
             f"{source} {problem}: {name_some(map(quote, tables), 20)}. Name one in data.sheet.",
             f"The data {problem}. Its operator must name one in data.sheet.",
         )
+    if others := [quote(name) for name in filled if name != tables[0]]:
+        log.warning(
+            "%s: read the sheet %s, and not %s. data.sheet can name another.",
+            source, quote(tables[0]), name_some(others),
+        )  # fmt: skip
     return tables[0]
 
 

@@ -83,7 +83,9 @@ def test_other_forms_give_the_same_numbers(tmp_path, content, keys):
     assert_array_equal(load(tmp_path, content, **keys)[1][0].X, X)
 
 
-def test_rows_that_are_left_out_are_named(tmp_path, caplog):
+def test_rows_and_sheets_that_are_left_out_are_named(tmp_path, caplog):
+    load(tmp_path, FORMS["a sheet of notes"])
+    assert "read the sheet 'Data', and not 'About'" in caplog.text
     load(tmp_path, FORMS["notes below"])
     assert "left out rows 8 to 9, as notes or totals" in caplog.text
     load(tmp_path, xlsx(*ROWS), skip=1)
