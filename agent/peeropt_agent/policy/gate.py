@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from peeropt_agent.policy import audit
+from peeropt_agent.policy.description_rules import describable, tally_breaches
 from peeropt_agent.policy.job_rules import analyst_breaches, job_breaches
 from peeropt_agent.policy.outline import Outline
 from peeropt_agent.policy.refusal import Breach, Refusal, refuse
@@ -14,7 +15,7 @@ from peeropt_agent.policy.table_rules import table_breaches
 from peeropt_agent.policy.term_rules import own_schema, term_breaches
 from peeropt_core.data.agreement import summarize
 from peeropt_core.data.missing import settle
-from peeropt_core.data.spec import ReadingSpec
+from peeropt_core.data.spec import ReadingSpec, Task
 from peeropt_core.data.summary import Summary
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
@@ -41,6 +42,9 @@ class Rules:
         refuse(policy, job_breaches(policy, self.reading, job, agents))
         table = settle(load(), job.data)
         refuse(policy, table_breaches(policy, table, task))
+        if task is Task.DESCRIPTION:
+            table = describable(policy, table)
+            return table, summarize(table, job.data, task)
         summary = summarize(table, job.data, task)
         refuse(policy, term_breaches(policy, table, job, own_schema(summary, job.data, task)))
         return table, summary
@@ -50,7 +54,10 @@ class Rules:
         policy = self.policy
         if policy.masked and not site.job.privacy.masked:
             refuse(policy, [Breach("masked", "the coordinator has not turned masks on")])
-        refuse(policy, term_breaches(policy, site.table, site.job, site.schema))
+        if site.job.problem.task is Task.DESCRIPTION:
+            refuse(policy, tally_breaches(site.table, site.schema))
+        else:
+            refuse(policy, term_breaches(policy, site.table, site.job, site.schema))
 
 
 @dataclass(frozen=True)

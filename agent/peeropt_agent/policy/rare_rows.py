@@ -21,7 +21,7 @@ def effective_rows(weights: Vector) -> float:
     if not weights.any():
         return 0.0
     shares = weights / weights.max()
-    return float(shares.sum() ** 2 / (shares @ shares))
+    return round(float(shares.sum() ** 2 / (shares @ shares)), 9)
 
 
 def has_rare_cell(columns: Sequence[Vector], least: int) -> bool:

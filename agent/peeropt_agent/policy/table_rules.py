@@ -8,6 +8,7 @@ from peeropt_agent.policy.rare_rows import effective_rows, has_rare_cell
 from peeropt_agent.policy.refusal import Breach
 from peeropt_agent.policy.spec import Policy
 from peeropt_core.data.categories import Column, as_labels, quote
+from peeropt_core.data.described_columns import TEXT
 from peeropt_core.data.spec import Task
 from peeropt_core.data.table import Table
 
@@ -21,7 +22,7 @@ def table_breaches(policy: Policy, table: Table, task: Task) -> Iterator[Breach]
     if weights is not None and effective_rows(weights) < policy.min_rows:
         yield Breach("min_rows", f"{role_title(table, 'weights')} rests on too few rows")
         return
-    columns = {table.title(at): table.column(at) for at in table.words}
+    columns = {table.title(at): table.column(at) for at, w in table.words.items() if w != (TEXT,)}
     if table.target and task is Task.CLASSIFICATION:
         # As the file has them. If data.positive had a say, a refusal would tell who is in the file.
         columns[role_title(table, "target")] = as_labels(table.target)

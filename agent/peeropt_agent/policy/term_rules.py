@@ -19,6 +19,7 @@ from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.summary import Summary
 from peeropt_core.data.table import Table
+from peeropt_core.errors import InputError
 from peeropt_core.formatting import name_some
 from peeropt_core.job.spec import Job
 
@@ -48,10 +49,13 @@ def own_schema(summary: Summary, spec: DataSpec, task: Task) -> Schema:
 
 
 def term_breaches(policy: Policy, table: Table, job: Job, schema: Schema) -> Iterator[Breach]:
-    if schema.task.has_ids:  # the terms are the ids, which count as categories
+    task = job.problem.task
+    if task.has_ids:  # the terms are the ids, which count as categories
         return
-    if schema.blocks:  # each site has columns of its own
-        schema = Schema(schema.task, table.width, table.names, index_base=0)
+    if schema.task is not task:
+        raise InputError(f"The coordinator's columns are for {schema.task.value}, unlike its job.")
+    if task is Task.COLUMNS:  # each site has columns of its own
+        schema = Schema(task, table.width, table.names, index_base=0 if table.libsvm else None)
     examples = encode(table, schema, job.data)
     design = _Design(table, schema, examples, _nonzero_columns(examples.X))
     weights, ones = examples.weights, np.ones(table.rows)

@@ -25,7 +25,7 @@ class Width:
     @cached_property
     def _roots(self) -> Vector:
         """The square root of each digit's unit, (digits, 1). A unit itself may be no double."""
-        return 2.0 ** ((self.lowest + BITS * np.arange(self.digits)[:, None]) // 2)
+        return np.array([[2.0 ** ((self.lowest + BITS * k) // 2)] for k in range(self.digits)])
 
     def holds(self, values: Vector, terms: int) -> bool:
         """Whether no bit of `values` is lost, and no sum of `terms` like them can wrap around."""

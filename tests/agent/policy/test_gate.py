@@ -125,7 +125,7 @@ IDS_AS_CATEGORIES = {
     "target": "ill",
     "categorical": ["patient", "salary"],
     "max_categories": 1000,
-    "exclude": ["dose", "genome", "notes"],
+    "exclude": ["dose", "room", "genome", "notes"],
 }
 REFUSED = {
     "ids and salaries as categories": (

@@ -29,14 +29,14 @@ def command(
     from peeropt_agent.policy.outline import Outline
     from peeropt_agent.policy.refusal import Refusal
     from peeropt_agent.policy.spec import Policy, read_policy
-    from peeropt_core.algorithms.selection import settle
+    from peeropt_core.algorithms.selection import settle_submitted
     from peeropt_core.errors import InputError
     from peeropt_core.formatting import name_some, printable
     from peeropt_core.job.toml_file import load_job
 
     load_plugins(plugins)
     rules = Rules(read_policy(policy) if policy else Policy(), reading_keys(settings))
-    file, settled = SiteFile(data, rules.reading, rules.policy), settle(load_job(job))
+    file, settled = SiteFile(data, rules.reading, rules.policy), settle_submitted(load_job(job))
     try:
         table, summary = rules.vet(settled, settled.agents, analyst, lambda: file.read(settled))
     except Refusal as refusal:
