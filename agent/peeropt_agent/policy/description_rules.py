@@ -10,7 +10,7 @@ from peeropt_agent.policy.refusal import Breach
 from peeropt_agent.policy.spec import Policy
 from peeropt_core.arrays import Vector
 from peeropt_core.data.categories import name_key
-from peeropt_core.data.described_columns import TEXT
+from peeropt_core.data.kinds.described_columns import TEXT
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.table import Table
 

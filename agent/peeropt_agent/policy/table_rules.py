@@ -8,7 +8,7 @@ from peeropt_agent.policy.rare_rows import effective_rows, has_rare_cell
 from peeropt_agent.policy.refusal import Breach
 from peeropt_agent.policy.spec import Policy
 from peeropt_core.data.categories import Column, as_labels, quote
-from peeropt_core.data.described_columns import TEXT
+from peeropt_core.data.kinds.described_columns import TEXT
 from peeropt_core.data.spec import Task
 from peeropt_core.data.table import Table
 

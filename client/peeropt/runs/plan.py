@@ -7,7 +7,7 @@ from pathlib import Path
 from peeropt.runs.held_out_rows import without_warnings
 from peeropt_core.algorithms.selection import check_masks, settle
 from peeropt_core.data import missing
-from peeropt_core.data.inspection import check_categories
+from peeropt_core.data.checks.inspection import check_categories
 from peeropt_core.data.partition import partition
 from peeropt_core.data.read import read_table
 from peeropt_core.data.schema import Schema

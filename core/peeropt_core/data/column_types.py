@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from peeropt_core.data.categories import NUMBER, Column, name_key, quote
+from peeropt_core.data.checks.findings import ColumnRef, Finding, Flag, excluding
 from peeropt_core.data.column_roles import Roles
-from peeropt_core.data.findings import ColumnRef, Finding, Flag, excluding
 from peeropt_core.data.sheet import Sheet, UnusableColumn, is_index
 from peeropt_core.data.spec import Task
 from peeropt_core.data.table import Table

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from peeropt_core.arrays import Array
 from peeropt_core.data.categories import Column, spell, text_column
+from peeropt_core.data.checks.findings import refusal
+from peeropt_core.data.checks.inspection import check_weights
 from peeropt_core.data.column_roles import Roles
 from peeropt_core.data.column_types import sheet_table
-from peeropt_core.data.findings import refusal
-from peeropt_core.data.inspection import check_weights
 from peeropt_core.data.kinds import kind_of
 from peeropt_core.data.sheet import Sheet, UnusableColumn
 from peeropt_core.data.spec import AUXILIARY, DataSpec, Task

@@ -8,12 +8,12 @@ import msgspec
 import numpy as np
 
 from peeropt_core.data.categories import quote
-from peeropt_core.data.cell_checks import PREDICTORS, incomplete_rows
+from peeropt_core.data.checks.cells import PREDICTORS, incomplete_rows
+from peeropt_core.data.checks.findings import refusal
+from peeropt_core.data.checks.inspection import check_new_rows
 from peeropt_core.data.column_types import sheet_table
 from peeropt_core.data.design_matrix import feature_matrix, targets
-from peeropt_core.data.findings import refusal
 from peeropt_core.data.in_memory import frame_sheet, table_from, with_auxiliary, with_target
-from peeropt_core.data.inspection import check_new_rows
 from peeropt_core.data.kinds import kind_of
 from peeropt_core.data.read import open_data
 from peeropt_core.data.schema import Schema

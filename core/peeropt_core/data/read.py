@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from peeropt_core.data import shard_file
+from peeropt_core.data.checks.inspection import warn_of_row_counters
 from peeropt_core.data.decompression import ZIP, is_workbook, read_bytes
 from peeropt_core.data.in_memory import table_from
-from peeropt_core.data.inspection import warn_of_row_counters
 from peeropt_core.data.kinds import kind_of
 from peeropt_core.data.missing import settle
 from peeropt_core.data.npz import load_arrays

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from peeropt_core.data.categories import all_numbers, as_labels, name_key, quote
-from peeropt_core.data.findings import ColumnRef
+from peeropt_core.data.checks.findings import ColumnRef
 from peeropt_core.data.sheet import is_index
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import MAX_FEATURES, Table

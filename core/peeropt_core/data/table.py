@@ -10,7 +10,7 @@ import numpy as np
 
 from peeropt_core.arrays import Array, Indices, Matrix, Vector
 from peeropt_core.data.categories import Column
-from peeropt_core.data.findings import ColumnRef
+from peeropt_core.data.checks.findings import ColumnRef
 from peeropt_core.data.spec import Task
 
 # One vector of this many features takes 400 MB.

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from peeropt_core.arrays import Array, Vector
-from peeropt_core.data.cell_checks import incomplete_rows
+from peeropt_core.data.checks.cells import incomplete_rows
+from peeropt_core.data.checks.inspection import check_new_rows
 from peeropt_core.data.design_matrix import offsets, targets
-from peeropt_core.data.inspection import check_new_rows
 from peeropt_core.data.kinds.ratings import pairs
 from peeropt_core.data.npz import load_arrays
 from peeropt_core.data.prediction_rows import new_rows_from, read_new_rows

@@ -4,8 +4,8 @@ import numpy as np
 
 from peeropt_core.arrays import Array, Matrix, Vector
 from peeropt_core.data.categories import all_numbers
+from peeropt_core.data.checks.inspection import check_new_rows
 from peeropt_core.data.design_matrix import feature_matrix
-from peeropt_core.data.inspection import check_new_rows
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table

@@ -4,9 +4,9 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from peeropt_core.data.checks.inspection import check_weights, full_refusal
 from peeropt_core.data.column_roles import Roles, free_columns, named_target, roles_in
 from peeropt_core.data.column_types import sheet_table
-from peeropt_core.data.inspection import check_weights, full_refusal
 from peeropt_core.data.kinds.row_partition import divide_rows
 from peeropt_core.data.kinds.schema_roles import roles_by_name, roles_by_place
 from peeropt_core.data.schema import Schema

@@ -1,8 +1,8 @@
 """Columns that are only described, so the sites need not have the same ones."""
 
 from peeropt_core.data.categories import in_order, name_key
-from peeropt_core.data.described_columns import TEXT, as_sheet, described_table
 from peeropt_core.data.kinds.base import DataKind
+from peeropt_core.data.kinds.described_columns import TEXT, as_sheet, described_table
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import DataSpec, Task

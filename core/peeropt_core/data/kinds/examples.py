@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from msgspec.structs import replace
 
 from peeropt_core.data.categories import NUMBER, in_order, name_key, quote
-from peeropt_core.data.category_checks import FEW_ROWS, case_finding, category_finding, is_declared
-from peeropt_core.data.findings import Finding, Flag, refusal
+from peeropt_core.data.checks.columns import FEW_ROWS, case_finding, category_finding, is_declared
+from peeropt_core.data.checks.findings import Finding, Flag, refusal
+from peeropt_core.data.checks.inspection import check_categories, for_job
 from peeropt_core.data.formula.coding import code_terms
-from peeropt_core.data.inspection import check_categories, for_job
 from peeropt_core.data.kinds.base import DataKind
 from peeropt_core.data.kinds.site_matching import check_same_form, index_base
 from peeropt_core.data.schema import Schema, Vocabularies

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from peeropt_core.data.categories import quote
-from peeropt_core.data.cell_checks import PREDICTORS
+from peeropt_core.data.checks.cells import PREDICTORS
 from peeropt_core.data.column_roles import Roles, free_columns, named_target, roles_in
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.sheet import Sheet

@@ -6,7 +6,7 @@ import numpy as np
 
 from peeropt_core.arrays import Vector
 from peeropt_core.data.categories import Column, name_key
-from peeropt_core.data.described_columns import TEXT
+from peeropt_core.data.kinds.described_columns import TEXT
 from peeropt_core.errors import InputError
 from peeropt_core.network import Network
 from peeropt_core.problems.base import Site

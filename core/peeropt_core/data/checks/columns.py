@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from peeropt_core.data.categories import name_key, quote
-from peeropt_core.data.findings import ColumnRef, Finding, Flag, excluding
+from peeropt_core.data.checks.findings import ColumnRef, Finding, Flag, excluding
 from peeropt_core.data.sheet import is_index
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
