@@ -48,7 +48,7 @@ class _Stored(msgspec.Struct, frozen=True):
     identity: int  # random, so that sites tell this queue's job 1 from another's
     last_id: int = 0
     sites: tuple[str, ...] = ()  # expected back after a restart
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[Entry, ...] = ()  # in the order of their last change
 
 
 def folder_name(job_id: int) -> str:
@@ -80,9 +80,9 @@ class JobQueue:
         return self._stored.sites
 
     @property
-    def entries(self) -> tuple[Entry, ...]:
+    def entries(self) -> list[Entry]:
         """Oldest first."""
-        return self._stored.entries
+        return sorted(self._stored.entries, key=lambda entry: entry.job.id)
 
     def find(self, job_id: int) -> Entry | None:
         return next((entry for entry in self.entries if entry.job.id == job_id), None)
@@ -106,13 +106,12 @@ class JobQueue:
             store(self.state_folder(job_id), _REQUEST, msgspec.json.encode(request))
         except (OSError, InputError) as error:
             raise _unsaved(error) from None
-        self._save(last_id=job_id, sites=tuple(present), entries=(*self.entries, entry))
+        self._save(last_id=job_id, sites=tuple(present), entries=(*self._stored.entries, entry))
         return entry
 
     def update(self, entry: Entry) -> None:
-        entries = [entry if old.job.id == entry.job.id else old for old in self.entries]
-        others = [old.job.id for old in entries if old.job.ended and old is not entry]
-        forgotten = others[: -(MAX_ENDED - 1)]
+        entries = [*(old for old in self._stored.entries if old.job.id != entry.job.id), entry]
+        forgotten = [old.job.id for old in entries if old.job.ended][:-MAX_ENDED]
         self._save(entries=tuple(old for old in entries if old.job.id not in forgotten))
         if entry.job.ended:
             self._clear_state()

@@ -206,6 +206,20 @@ def test_old_state_is_cleared_at_the_hub_and_at_the_sites(monkeypatch):
             await study.outcome(stopped)
 
 
+def test_a_job_that_has_waited_long_is_not_the_first_to_be_forgotten(monkeypatch):
+    monkeypatch.setattr(job_queue, "MAX_ENDED", 2)
+
+    @play
+    async def scenario(study):
+        study.stop("Oslo")
+        patient = await study.submit(network={"names": SITES})
+        for _ in range(2):
+            await study.outcome(await study.submit(network={"names": ["Rome"]}))
+        study.start(study.node("Oslo"))
+        await study.outcome(patient), await study.outcome(await study.submit())
+        assert [job.id for job in (await study.client.queue()).jobs] == [patient, 4]
+
+
 def test_a_stored_queue_of_format_1_goes_on():
     stored = ROOT / "tests/fixtures/formats/queue-1"
 
