@@ -33,6 +33,7 @@ class Services:
         """The coordinator is called "hub"."""
         if label == "hub":
             flags = ("--listen", self.address, "--out", "jobs", "--page", "127.0.0.1:0")
+            flags += ("--metrics", "127.0.0.1:0")
             return self.spawn(label, "coordinator", "--serve", *flags)
         flags = ("--coordinator", self.address, "--data", f"{label}.csv", "--name", label)
         return self.spawn(label, "agent", "--serve", *flags, *self._site_flags)

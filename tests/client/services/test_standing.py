@@ -2,6 +2,7 @@
 
 import json
 import re
+import urllib.request
 
 import numpy as np
 import pytest
@@ -81,6 +82,11 @@ def test_the_command_submits_lists_cancels_and_fetches(study, tmp_path):
     assert re.search(waiting, invoke("submit", *at, "--list"))
     status = invoke("status", *at)
     assert re.search(waiting, status) and re.search(r"Lima +away\nOslo +idle", status)
+    urls = re.findall(r"http\S+", study.log("hub"))
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    metrics, page = (direct.open(url).read().decode() for url in urls)
+    assert 'peeropt_queue_sites{state="away"} 1' in metrics and "peeropt_queue_jobs 1" in metrics
+    assert "<td>Lima</td><td>away</td>" in page and "Waiting for Lima." in page
 
     assert "cancelled before it began" in invoke("submit", *at, "--cancel", absent)
     assert "has no result" in invoke("submit", *at, "--fetch", absent, status=1)
