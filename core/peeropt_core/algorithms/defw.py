@@ -10,7 +10,7 @@ from peeropt_core.arrays import Vector
 from peeropt_core.constraints import between
 from peeropt_core.errors import InputError
 from peeropt_core.job_section import Count, Section
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import RowsProblem
 
 
 class Options(Section, frozen=True):
@@ -58,7 +58,7 @@ class DeFW(FrankWolfe[State]):
     async def _exact_step(self, x: Vector, gamma: float) -> Vector:
         problem = self.problem
         gradient = problem.gradient(x)
-        if isinstance(problem, LinearProblem) and problem.constraint:
+        if isinstance(problem, RowsProblem) and problem.constraint:
             oracle = problem.constraint.oracle
             (atom,) = await self.net.total(gradient, then=lambda total: (oracle(total),))
             return between(x, atom, gamma)

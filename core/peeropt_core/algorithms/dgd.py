@@ -9,7 +9,7 @@ from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import NonNegative, Positive, Section
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import RowsProblem
 
 _FLOOR = (
     "dgd has reached its floor: a fixed step stops short of the optimum, by an amount that grows "
@@ -45,7 +45,7 @@ class DGD(Algorithm[State]):
         return None if Need.DUAL in job.problem.offers else super().objection(job)
 
     async def start(self, x: Vector) -> State:
-        spectrum, has_floor = self.net.place.spectrum, isinstance(self.problem, LinearProblem)
+        spectrum, has_floor = self.net.place.spectrum, isinstance(self.problem, RowsProblem)
         bound = min(1.0 + spectrum.smallest, concave_limit(self.problem, spectrum))  # Theorem 1
         if has_floor:
             # The floor grows as step/(1 − λ₂). Make up for a slow graph, but not to a standstill.

@@ -8,7 +8,7 @@ from peeropt_core.algorithms.frank_wolfe import Decay, FrankWolfe
 from peeropt_core.arrays import Vector
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job_section import Count, Section
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import RowsProblem
 
 
 class Options(Section, frozen=True):
@@ -27,15 +27,15 @@ class DstoFW(FrankWolfe[State]):
     Options = Options
     needs = (Need.ORACLE, Need.ROWS)
     nonconvex_decay = 0.5
-    problem: LinearProblem
+    problem: RowsProblem
 
     async def start(self, x: Vector) -> State:
         self.choose_decay()
         root = 4 if self.problem.convex else 3
         # The half keeps the root of a perfect power from rounding down.
-        self._period: int = self.options.period or int((self.problem.A.rows + 0.5) ** (1 / root))
+        self._period: int = self.options.period or int((self.problem.rows + 0.5) ** (1 / root))
         # A sync point passes over all rows, which the method does about once in a period.
-        longest = await self.net.maximum(min(self._period, math.isqrt(self.problem.A.rows)))
+        longest = await self.net.maximum(min(self._period, math.isqrt(self.problem.rows)))
         self.check_every = 50 * math.ceil(longest / 4)
         v = self.problem.gradient(x)
         return State(x, v, v)
@@ -43,7 +43,7 @@ class DstoFW(FrankWolfe[State]):
     async def step(self, state: State, t: int) -> None:
         mixed, d = await self.net.mix(state.x, state.g)  # (2) and (8), in one message
         x = self.problem.toward(mixed, d, self.gamma(t))  # (3), (4)
-        rows, size = self.problem.A.rows, self.sample_size(t)
+        rows, size = self.problem.rows, self.sample_size(t)
         if (t + 1) % self._period == 0 or 2 * size >= rows:  # a sampled row is evaluated twice
             v = self.problem.gradient(x)  # (5)
         else:

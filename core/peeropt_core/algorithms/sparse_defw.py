@@ -15,7 +15,7 @@ from peeropt_core.constraints import between
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import Positive, Section
 from peeropt_core.network import Message
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import RowsProblem
 
 # Stopping and checkpoints wait for a sync point, so however dear it is, one comes this often.
 _LONGEST_SPAN = 1000
@@ -37,7 +37,7 @@ class State:
 
 class SparseDeFW(FrankWolfe[State]):
     Options = Options
-    problem: LinearProblem
+    problem: RowsProblem
 
     @classmethod
     def objection(cls, job: Job) -> str | None:

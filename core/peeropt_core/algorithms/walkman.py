@@ -8,8 +8,7 @@ from peeropt_core.algorithms.random_walk import Route, Walk, WalkState
 from peeropt_core.arrays import Vector
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job_section import Positive, Section
-from peeropt_core.problems.linear.local_prox import local_prox
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import RowsProblem
 
 
 class Options(Section, frozen=True):
@@ -30,13 +29,13 @@ class Walkman(Walk[State]):
     Options = Options
     needs = (Need.PROX, Need.ROWS)
     remedy = "Raise algorithm.beta, or leave it out"
-    problem: LinearProblem
+    problem: RowsProblem
 
     async def start(self, x: Vector) -> State:
         self.derive(beta=self._default_beta(await self.lipschitz()))
         beta = self.options.beta
         if self.options.update == "prox":
-            self._local_prox = local_prox(self.problem, beta)
+            self._local_prox = self.problem.local_prox(beta)
         z = self.problem.gradient(x)  # so that an optimal x stays where it is
         return State(x, z, **self.launch(await self.net.mean(x - z / beta)))
 
@@ -46,10 +45,8 @@ class Walkman(Walk[State]):
             return 2.0 * L
         if not problem.convex:
             return 3.0 * L  # on a concave quadratic a visit multiplies z by L/(β − L)
-        # The best β is near the Hessian's mean eigenvalue at the optimum. That of a quadratic is
-        # known, and other losses flatten as the fit improves.
-        mean = problem.pooled_smoothness / problem.A.width * (1.5 if problem.quadratic else 0.2)
-        return min(max(mean, L / 100.0), L / 4.0)
+        typical = problem.typical_curvature()  # the best β is near it
+        return min(max(typical or L, L / 100.0), L / 4.0)
 
     async def step(self, state: State, t: int) -> None:
         beta = self.options.beta

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from enum import Enum
 from typing import ClassVar
 
-from peeropt_core.constraints import CONSTRAINTS
+from peeropt_core.constraints import CONSTRAINTS, Constraint
 from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
 from peeropt_core.job_section import NonNegative, Positive, Section
@@ -20,7 +20,7 @@ class Need(Enum):
     ORACLE = "a bounded constraint and no l1 penalty"
     HESSIAN = "a convex loss with a second derivative"
     SMOOTH = "a problem without l1 penalty or constraint"
-    ROWS = "a linear model on agents that hold rows"
+    ROWS = "a sum over the rows that agents hold"
     RATINGS = "a matrix to complete"
     DUAL = "a problem that is solved through its dual"
 
@@ -53,6 +53,12 @@ class ProblemSpec(Section, frozen=True):
     def make_loss(self) -> Loss:
         shape = {} if self.power is None else {"power": self.power}
         return LOSSES[self.loss](self.scale or 1.0, **shape)
+
+    def make_constraint(self) -> Constraint | None:
+        if self.constraint is None:
+            return None
+        kind = CONSTRAINTS[self.constraint]
+        return kind(self.radius or kind.default_radius or 1.0)
 
     def check_classes(self, classes: int) -> None:
         if classes > 2 and not LOSSES[self.loss].multiclass:
@@ -126,6 +132,7 @@ PROBLEMS: Registry[type[ProblemKind]] = Registry(
     "peeropt.problems",
     {
         "basis-pursuit": "peeropt_core.problems.basis_pursuit.kind:BasisPursuitKind",
+        "objective": "peeropt_core.problems.objective.kind:ObjectiveKind",
         "completion": "peeropt_core.problems.completion.kind:CompletionKind",
         "description": "peeropt_core.problems.description.kind:DescriptionKind",
         "linear": "peeropt_core.problems.linear.kind:LinearKind",

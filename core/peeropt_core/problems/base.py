@@ -18,6 +18,9 @@ Certificate = Literal["duality-gap", "frank-wolfe-gap", "strong-convexity", "sta
 # A symmetric positive definite map that resembles the inverse Hessian, up to a factor.
 Preconditioner = Callable[[Vector], Vector]
 
+# 2^26 doubles are 512 MB, and an algorithm keeps several such vectors.
+MAX_SIZE = 1 << 26
+
 
 @dataclass(frozen=True)
 class Site:

@@ -13,8 +13,7 @@ from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.arrays import Vector
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job_section import Positive, Section
-from peeropt_core.problems.linear.local_prox import LocalProx, local_prox
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import LocalProx, RowsProblem
 
 # Of the first inner step's length, so the solves become exact as the method settles.
 _REDUCTION = 1e-3
@@ -40,7 +39,7 @@ class ADMM(Algorithm[State]):
     """x_i ← argmin f_i + r + dual·x + β·Σ_j ‖x − (x_i + x_j)/2‖²; dual += β·Σ_j (x_i − x_j)."""
 
     needs = (Need.PROX, Need.ROWS)
-    problem: LinearProblem
+    problem: RowsProblem
 
     async def start(self, x: Vector) -> State:
         return State(x, np.zeros_like(x), np.zeros_like(x))
@@ -74,14 +73,14 @@ async def default_beta(algorithm: Algorithm[Any], curvature: float) -> float:
     return 2.0 * curvature / max(-await net.maximum(-len(place.neighbours)), 1.0)
 
 
-def composite_prox(problem: LinearProblem, stiffness: float) -> LocalProx:
+def composite_prox(problem: RowsProblem, stiffness: float) -> LocalProx:
     """From v and a guess, the y that minimises f_i(y) + r(y) + (stiffness/2)‖y − v‖²."""
     if problem.l1 or problem.constraint:
         return partial(_by_proximal_steps, problem, stiffness)
-    return local_prox(problem, stiffness)
+    return problem.local_prox(stiffness)
 
 
-def _by_proximal_steps(problem: LinearProblem, stiffness: float, v: Vector, y: Vector) -> Vector:
+def _by_proximal_steps(problem: RowsProblem, stiffness: float, v: Vector, y: Vector) -> Vector:
     """Accelerated, where the problem is convex."""
     step = 1.0 / (problem.lipschitz + stiffness)
     root = np.sqrt(step * stiffness)

@@ -13,7 +13,7 @@ from peeropt_core.arrays import Vector
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import Count
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import RowsProblem
 
 
 class Options(StepOptions, frozen=True):
@@ -37,7 +37,7 @@ class BHT(Algorithm[State]):
         "bht has reached its floor: it keeps only algorithm.sparsity weights, and its fixed step "
         "leaves the agents apart. Use an exact method such as p2d2."
     )
-    problem: LinearProblem
+    problem: RowsProblem
 
     @classmethod
     def objection(cls, job: Job) -> str | None:

@@ -16,7 +16,7 @@ from peeropt_core.arrays import Vector
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import Count, Section
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import RowsProblem
 
 
 class Options(Section, frozen=True):
@@ -65,14 +65,14 @@ class SFW(FW):
     Options: ClassVar[type[Section]] = BatchOptions
     needs = (Need.ORACLE, Need.ROWS)
     nonconvex_decay = 0.5
-    problem: LinearProblem
+    problem: RowsProblem
 
     def estimate(self, state: State, t: int) -> Vector:
         batch = self.options.batch or (t * t if self.problem.convex else t)
         return self.sampled(t, batch, state.x)[0]
 
     def sampled(self, t: int, batch: int, *points: Vector) -> list[Vector]:
-        rows = self.problem.A.rows
+        rows = self.problem.rows
         if batch >= rows:
             return [self.problem.gradient(x) for x in points]
         return self.problem.sampled_gradients(self.random(t).integers(rows, size=batch), *points)

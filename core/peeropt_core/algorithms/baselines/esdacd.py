@@ -14,10 +14,8 @@ from peeropt_core.graphs.place import Place
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.job.spec import Job
 from peeropt_core.losses import LOSSES
-from peeropt_core.problems.linear.local_prox import local_prox
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import RowsProblem
 
-_MAX_ORDER = 2000  # of a Hessian whose eigenvalues are found
 # ∇f_i* is taken as a proximal step with this share of the strong convexity for its penalty.
 _SLACK = 1e-6
 _NEED = "every agent's own loss strongly convex: l2 > 0 and no intercept, or least squares"
@@ -35,7 +33,7 @@ class ESDACD(Algorithm[State]):
     needs_edges = True
     max_iterations = 1_000_000
     remedy = None
-    problem: LinearProblem
+    problem: RowsProblem
 
     @classmethod
     def objection(cls, job: Job) -> str | None:
@@ -47,7 +45,7 @@ class ESDACD(Algorithm[State]):
 
     async def start(self, x: Vector) -> State:
         problem, place = self.problem, self.net.place
-        L, own = await self.lipschitz(), _strong_convexity(problem)
+        L, own = await self.lipschitz(), problem.strong_convexity()
         sigma = -await self.net.maximum(-own)
         if sigma <= 1e-10 * L:
             raise InputError(
@@ -55,7 +53,7 @@ class ESDACD(Algorithm[State]):
                 "independent rows for that. Set problem.l2 > 0 and problem.intercept = false."
             )
         self._slack = _SLACK * own
-        self._local_prox = local_prox(problem, self._slack)
+        self._local_prox = problem.local_prox(self._slack)
         ((connectivity, resistance),) = await self.net.total(
             np.zeros(1), then=lambda _: (_spectral_constants(place),)
         )
@@ -80,15 +78,6 @@ class ESDACD(Algorithm[State]):
             (x_j,) = await self.net.receive(j)
             state.v -= self._v_step * (state.x - x_j)
             state.y -= self._y_step * (state.x - x_j)
-
-
-def _strong_convexity(problem: LinearProblem) -> float:
-    A = problem.A
-    ridge = problem.risk.with_ridge(np.zeros(problem.size), np.ones(problem.size))
-    if not problem.loss.quadratic or A.width > _MAX_ORDER:
-        return float(ridge.min())
-    H = problem.weight * A.gram(problem.shard_loss.row_weights) + np.diag(ridge)
-    return float(np.linalg.eigvalsh(H)[0])
 
 
 def _spectral_constants(place: Place) -> Vector:

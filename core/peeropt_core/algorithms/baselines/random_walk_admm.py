@@ -12,7 +12,7 @@ from peeropt_core.algorithms.baselines.shared_draws import shared_choice
 from peeropt_core.arrays import Vector
 from peeropt_core.graphs.graph import Graph
 from peeropt_core.job.problem_spec import Need
-from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.rows_problem import RowsProblem
 
 
 @dataclass
@@ -35,7 +35,7 @@ class RandomWalkADMM(Algorithm[State]):
     needs_edges = True
     max_iterations = 2_000_000
     remedy = "Raise algorithm.beta, or leave it out"
-    problem: LinearProblem
+    problem: RowsProblem
 
     async def start(self, x: Vector) -> State:
         net = self.net

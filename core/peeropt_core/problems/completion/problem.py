@@ -21,10 +21,9 @@ from peeropt_core.losses import LOSSES
 from peeropt_core.models.fitted import MatrixModel
 from peeropt_core.models.low_rank import Factors, compress
 from peeropt_core.network import UNION, Message, Network
-from peeropt_core.problems.base import Assessment, Problem, Site
+from peeropt_core.problems.base import MAX_SIZE, Assessment, Problem, Site
 from peeropt_core.problems.completion.biases import DEFAULT_RIDGE, fit_biases
 from peeropt_core.problems.completion.lanczos import norm_bound, top_pair
-from peeropt_core.problems.linear.problem import MAX_SIZE
 
 # The doubles in a set of compressed factors: 17 MB. An agent keeps up to two such sets, and a
 # checkpoint or the gathering of the model holds several more for a moment.

@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 
 from peeropt_core.arrays import Array, Indices, Vector
-from peeropt_core.constraints import between
 from peeropt_core.data.design_matrix import Examples, encode
 from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
@@ -17,12 +16,13 @@ from peeropt_core.losses import LOSSES, Multinomial
 from peeropt_core.models.fitted import LinearModel
 from peeropt_core.models.response import Response
 from peeropt_core.network import Message, Network
-from peeropt_core.problems.base import Assessment, Preconditioner, Problem, Site
+from peeropt_core.problems.base import MAX_SIZE, Assessment, Preconditioner, Site
 from peeropt_core.problems.feature_matrix import Features
 from peeropt_core.problems.linear import diagnostics
 from peeropt_core.problems.linear.basis import Basis, find_basis
 from peeropt_core.problems.linear.certificates import Certifier, DualityGap, FrankWolfeGap
 from peeropt_core.problems.linear.hessian import MAX_ORDER
+from peeropt_core.problems.linear.local_prox import exact_prox
 from peeropt_core.problems.linear.preconditioner import centre_and_scale
 from peeropt_core.problems.linear.risk import Risk
 from peeropt_core.problems.linear.robust_start import FLAT, is_flat, robust_start
@@ -30,13 +30,14 @@ from peeropt_core.problems.linear.setup import Setup, set_up
 from peeropt_core.problems.linear.shard_loss import NO_FLOOR, ShardLoss
 from peeropt_core.problems.linear.stationarity import NewtonDecrement, Stationarity
 from peeropt_core.problems.linear.used_columns import UsedColumns, agree_on_columns
+from peeropt_core.problems.rows_problem import LocalProx, RowsProblem
 from peeropt_core.problems.standardization import subtract, units_of
 
-# 2^26 doubles are 512 MB, and an algorithm keeps several such vectors.
-MAX_SIZE = 1 << 26
+# A matrix of this order is 32 MB, and its inverse takes about a second.
+_MAX_LOCAL_ORDER = 2000
 
 
-class LinearProblem(Problem):
+class LinearProblem(RowsProblem):
     """f_i(x) = weight·Σ loss(Ax, y) + (l2/2)‖w‖², and r(x) = l1‖w‖₁ on the constraint.
 
     Gossip methods work on the model x, through `A` and `shard_loss`. The certificates and
@@ -56,7 +57,7 @@ class LinearProblem(Problem):
         self.size, self.penalised, self.convex = risk.size, risk.penalised, risk.convex
         self.l1, self.l2, self.constraint = risk.l1, risk.l2, risk.constraint
         self.quadratic, self.smooth = risk.quadratic, not (risk.l1 or risk.constraint)
-        self.pooled_rows = setup.rows
+        self.rows, self.pooled_rows = risk.A.rows, setup.rows
         self.weight = agents / risk.total_weight  # N/M
         self.separating = np.zeros(0, np.int64)
         self._start, self._start_value = self._usual_start(), setup.value_at_zero
@@ -109,12 +110,12 @@ class LinearProblem(Problem):
             subtract(self.risk.A.X, -np.append(self.centring.centres, 0.0)), self.risk.A.shift
         )
 
-    @property
-    def pooled_smoothness(self) -> float:
-        """A cheap bound on the pooled gradient's Lipschitz constant."""
+    def typical_curvature(self) -> float:
+        """From the Hessian's trace. Losses other than a quadratic flatten as the fit improves."""
         sizes, centres = self.risk.column_sizes, self.centring.centres
         squares = sizes @ sizes + (0.0 if centres is None else centres @ centres)
-        return float(self.risk.curvature * squares + self.l2) or 1.0
+        trace = float(self.risk.curvature * squares + self.l2) or 1.0
+        return trace / self.A.width * (1.5 if self.quadratic else 0.2)
 
     def scores(self, x: Vector) -> Vector:
         return self.A.dot(x.reshape(self.risk.shape))
@@ -133,7 +134,6 @@ class LinearProblem(Problem):
         return self.risk.with_ridge(self.weight * g, x)
 
     def sampled_gradients(self, rows: Indices, *points: Vector) -> list[Vector]:
-        """Unbiased estimates of ∇f_i at each point, from the same rows."""
         self.row_gradients += len(rows) * len(points)
         A, loss = self.A.take(rows), self.shard_loss.take(rows)
         weight = self.weight * self.A.rows / len(rows)
@@ -151,15 +151,22 @@ class LinearProblem(Problem):
         norm = self.A.weighted_norm_squared(self.shard_loss.row_weights)
         return self.weight * self.loss.smoothness * norm + self.l2
 
-    def nonsmooth(self, x: Vector) -> float:
-        return self.l1 * float(np.abs(x[self.penalised]).sum())
+    def local_prox(self, beta: float) -> LocalProx:
+        if self.quadratic and min(self.rows, self.A.width) <= _MAX_LOCAL_ORDER:
+            return exact_prox(self.A, self.shard_loss, self.weight, self._ridge(), beta)
+        return super().local_prox(beta)
+
+    def strong_convexity(self) -> float:
+        if not self.quadratic or self.A.width > _MAX_LOCAL_ORDER:
+            return super().strong_convexity()
+        H = self.weight * self.A.gram(self.shard_loss.row_weights) + np.diag(self._ridge())
+        return float(np.linalg.eigvalsh(H)[0])
+
+    def _ridge(self) -> Vector:
+        return self.risk.with_ridge(np.zeros(self.size), np.ones(self.size))
 
     def prox(self, v: Vector, step: float) -> Vector:
         return self.risk.prox(v, step)
-
-    def toward(self, x: Vector, g: Vector, gamma: float) -> Vector:
-        assert self.constraint is not None
-        return between(x, self.constraint.oracle(g), gamma)
 
     def start(self) -> Vector:
         return self._start.copy()

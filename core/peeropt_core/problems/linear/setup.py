@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from peeropt_core.arrays import Matrix, Vector
-from peeropt_core.constraints import CONSTRAINTS
 from peeropt_core.network import Network
 from peeropt_core.problems.base import Site
 from peeropt_core.problems.linear import null_model
@@ -53,17 +52,13 @@ async def set_up(site: Site, X: Matrix, loss: ShardLoss, net: Network) -> Setup:
         sizes, origins = moments.deviations / deviations, means / deviations
     level = float(target.centres.sum()) if free else 0.0
     shifts = np.zeros_like(centres) if data.standardize else centres
-    constraint = None
-    if spec.constraint is not None:
-        kind = CONSTRAINTS[spec.constraint]
-        constraint = kind(spec.radius or kind.default_radius or 1.0)
     risk = Risk(
         A=prepare(subtract(sums.matrices[0], centres), units, intercept),
         loss=replace(loss, y=residuals[:, 0] - level, offset=None) if level else loss,
         total_weight=weight,
         l1=spec.l1,
         l2=spec.l2,
-        constraint=constraint,
+        constraint=spec.make_constraint(),
         intercept=intercept,
         column_sizes=np.append(sizes, [1.0] * intercept),
         origins=np.append(origins, [0.0] * intercept),

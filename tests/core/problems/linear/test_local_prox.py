@@ -3,7 +3,6 @@ import pytest
 from scipy import sparse
 
 from peeropt_core.problems.feature_matrix import Features
-from peeropt_core.problems.linear.local_prox import local_prox
 from tests.support.iterates import by_hand
 from tests.support.matrix_forms import Whole
 from tests.support.simulation import make_shards, plan_of
@@ -23,7 +22,7 @@ def test_least_squares_is_solved_exactly(rows, shifted):
     problem, v = opened(shards, spec), np.linspace(-1, 1, 16)
     if shifted:
         problem.A = Features(sparse.csr_array(problem.A.X + v), v)
-    y = local_prox(problem, 0.2)(v, v)
+    y = problem.local_prox(0.2)(v, v)
     slope = Whole(shards, **spec).local_gradient(0, y) + 0.2 * (y - v)
     np.testing.assert_allclose(slope, 0, atol=1e-10)
 
@@ -31,7 +30,7 @@ def test_least_squares_is_solved_exactly(rows, shifted):
 @pytest.mark.parametrize(("loss", "beta"), [("logistic", 1e-3), ("logistic", 5), ("sigmoid", 1)])
 def test_each_inner_solve_gains_two_digits_on_its_guess(loss, beta):
     shards, spec = make_shards(loss), {"loss": loss}
-    solve, whole = local_prox(opened(shards, spec), beta), Whole(shards, **spec)
+    solve, whole = opened(shards, spec).local_prox(beta), Whole(shards, **spec)
     y = v = np.linspace(-3, 3, 8)
     for _ in range(3):
         guess, y = y, solve(v, y)
