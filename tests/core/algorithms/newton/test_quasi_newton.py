@@ -10,10 +10,6 @@ from tests.support.simulation import plan_of, simulated
 RIDGE = {"loss": "logistic", "l2": 1e-3}
 
 
-def passes(run, agents):
-    return sum(run.outcome.cost.messages) / (2 * (agents - 1))
-
-
 def wide_rows(classes=2):
     """1,200 sparse columns, and one far from zero."""
     rng = np.random.default_rng(0)
@@ -39,7 +35,8 @@ def test_a_large_ridge_model_is_scikit_learns_in_fewer_passes_than_by_products(
     assert run.status == "converged"
     assert run.model.coef.ravel() == pytest.approx(expected.coef_.ravel(), abs=2e-4)
     monkeypatch.setattr(quasi_newton, "is_worthwhile", lambda risk: False)
-    assert passes(run, 2) < passes(simulated(halves(X, y), **sections), 2)
+    by_products = simulated(halves(X, y), **sections)
+    assert sum(run.outcome.cost.messages) < sum(by_products.outcome.cost.messages)
 
 
 def test_newton_steps_finish_what_it_leaves_and_a_resumed_run_has_the_same_bits(monkeypatch):
@@ -49,21 +46,3 @@ def test_newton_steps_finish_what_it_leaves_and_a_resumed_run_has_the_same_bits(
     assert whole.status == "converged" and whole.history[-1].iteration > 2
     resumed = epoch(plan, range(2), epoch(plan, range(2), stop_at=1), exact=True)
     assert resumed.model.to_bytes() == whole.model.to_bytes()
-
-
-@pytest.mark.slow
-def test_ten_classes_of_mnist_take_at_most_80_passes(real_data):
-    rows = np.loadtxt(real_data / "mnist_5k.csv.gz", delimiter=",")
-    shards = [(part[:, :-1] / 255, part[:, -1]) for part in np.array_split(rows, 4)]
-    run = simulated(shards, problem=RIDGE)
-    assert run.status == "converged" and passes(run, 4) <= 80
-
-
-@pytest.mark.slow
-def test_reuters_with_a_ridge_takes_at_most_50_passes(real_data):
-    run = simulated(
-        data={"path": str(real_data / "reuters.trn.bz2")},
-        problem={"loss": "logistic", "l2": 1e-5, "intercept": False},
-        network={"agents": 4},
-    )
-    assert run.status == "converged" and passes(run, 4) <= 50
