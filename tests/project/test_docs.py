@@ -14,6 +14,7 @@ import pytest
 from docs import write_commands
 from peeropt.cli.main import peeropt
 from peeropt.datasets import FOLDER
+from peeropt_agent.policy.spec import Policy
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.algorithms.selection import settle
 from peeropt_core.data.spec import DataSpec
@@ -21,6 +22,7 @@ from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.job.faults import Fault, Recovery
 from peeropt_core.job.problem_spec import ProblemSpec
 from peeropt_core.job.spec import StopSpec, parse_job
+from peeropt_core.job_section import parse_section
 from tests.conftest import ROOT
 
 PAGES = {
@@ -90,8 +92,11 @@ def test_the_snippets_run(page, run):
 
 @pytest.mark.parametrize("page", pages_with("toml"))
 def test_the_jobs_are_valid(page):
-    for tables in map(tomllib.loads, blocks(page, "toml")):
-        if "project" not in tables:
+    for block in blocks(page, "toml"):
+        tables = tomllib.loads(block)
+        if block.startswith("# policy.toml"):
+            parse_section(Policy, tables, "policy")
+        elif "project" not in tables:
             settle(parse_job({"problem": {"loss": "squared"}} | tables))
 
 
@@ -115,6 +120,13 @@ def test_every_job_key_has_a_row_on_a_page_that_the_reference_names(section):
     rows = " ".join(re.findall(r"^\| (.*?) \|", TEXT[f"docs/reference/{page}"], re.M))
     assert [key for key in section.__struct_encode_fields__ if f"`{key}`" not in rows] == []
     assert page == "job.md" or f"({page}" in TEXT["docs/reference/job.md"]
+
+
+def test_every_key_of_the_policy_has_a_row_with_its_default():
+    rows = dict(re.findall(r"^\| `(\w+)` \| `?(.*?)`? \|", TEXT["docs/reference/policy.md"], re.M))
+    for key in Policy.__struct_fields__:
+        default = getattr(Policy(), key)
+        assert rows[key] == {None: "all", (): "none"}.get(default, str(default).lower())
 
 
 @pytest.mark.parametrize("name", ALGORITHMS.built_in)
