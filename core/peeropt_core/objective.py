@@ -1,7 +1,7 @@
 """A user's own function of an agent's rows, and the guarded way in which it is called."""
 
 import traceback
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from peeropt_core.arrays import Array, Matrix
-from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
 from peeropt_core.losses import LOSSES
+from peeropt_core.losses.base import LossTraits
 
 T = TypeVar("T")
 
@@ -20,26 +20,20 @@ T = TypeVar("T")
 _MAX_DENSE_ENTRIES = 1 << 28
 
 
-class Objective(ABC):
+class Objective(LossTraits):
     """Any smooth function of parameters x, summed over rows. A job names it as its `loss`.
 
     X is (rows, features). y is (rows,): numbers, or each row's class from 0 under
     `Task.CLASSIFICATION`, or zeros under `Task.UNSUPERVISED`. Both are read-only.
     """
 
-    task: ClassVar[Task] = Task.REGRESSION
-    convex: ClassVar[bool] = False  # a promise, on which a proved gap rests
+    multiclass = True
     takes_sparse: ClassVar[bool] = False  # whether X may be a SciPy CSR array
     check_gradient: ClassVar[bool] = True
 
     # Set before `start` is called.
     classes: int = 0  # how many there are, under `Task.CLASSIFICATION`
     scale: float = 1.0  # the job's problem.scale
-
-    # What a job asks of everything that `problem.loss` can name.
-    job_keys: ClassVar[tuple[str, ...]] = ("scale",)
-    multiclass: ClassVar[bool] = True
-    quadratic: ClassVar[bool] = False
 
     @abstractmethod
     def start(self, features: int, rng: np.random.Generator) -> Array:

@@ -33,23 +33,27 @@ class TargetRange(Enum):
         return int(np.count_nonzero(y <= 0 if self is TargetRange.POSITIVE else y < 0))
 
 
-class Loss(ABC):
+class LossTraits(ABC):  # noqa: B024 (its subclasses have the abstract methods)
+    """What a job may ask of anything that `problem.loss` names: a `Loss` or an `Objective`."""
+
+    task: ClassVar[Task] = Task.REGRESSION
+    convex: ClassVar[bool] = False  # a promise, on which a proved gap rests
+    quadratic: ClassVar[bool] = False  # whether it is ½(z − y)²
+    hazard: ClassVar[bool] = False  # whether the target is the time to an event
+    multiclass: ClassVar[bool] = False  # whether it extends to more than two classes
+    job_keys: ClassVar[tuple[str, ...]] = ("scale",)  # the keys of [problem] that shape it
+
+
+class Loss(LossTraits):
     """Every method maps arrays of scores and targets, each (rows,), to one value per row.
 
     For two classes y is ±1. A loss that calls itself convex must never fall below its
     `lower_bound`: the certificate rests on both.
     """
 
-    task: ClassVar[Task] = Task.REGRESSION
-    convex: ClassVar[bool] = False
     smoothness: float = 1.0  # a bound on the second derivative's size; inf if there is none
     link: ClassVar[Link] = Link.IDENTITY
     target_range: ClassVar[TargetRange] = TargetRange.REAL
-
-    quadratic: ClassVar[bool] = False  # whether it is ½(z − y)²
-    hazard: ClassVar[bool] = False  # whether the target is the time to an event
-    multiclass: ClassVar[bool] = False  # whether the multinomial loss extends it to more classes
-    job_keys: ClassVar[tuple[str, ...]] = ("scale",)  # the keys of [problem] that shape it
 
     def __init__(self, scale: float = 1.0) -> None:
         self.scale = scale
