@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from enum import Enum
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from peeropt_core.constraints import CONSTRAINTS, Constraint
 from peeropt_core.data.spec import Task
@@ -34,6 +34,7 @@ class ProblemSpec(Section, frozen=True):
     radius: Positive | None = None
     scale: Positive | None = None
     power: float | None = None
+    errors: Literal["classical", "robust", "none"] = "classical"
     biases: bool | Positive = False
 
     def __post_init__(self) -> None:

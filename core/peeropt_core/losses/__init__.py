@@ -2,6 +2,7 @@
 
 from peeropt_core.losses.base import Link, Loss
 from peeropt_core.losses.classification import Logistic, Multinomial, Sigmoid
+from peeropt_core.losses.cox import Cox
 from peeropt_core.losses.family import Family
 from peeropt_core.losses.regression import Huber, NegatedGaussian, Squared
 from peeropt_core.losses.tweedie import Gamma, Poisson, Tweedie
@@ -20,6 +21,7 @@ LOSSES: Registry[type[Loss]] = Registry(
         "gamma": Gamma,
         "tweedie": Tweedie,
         "huber": Huber,
+        "cox": Cox,
         "sigmoid": Sigmoid,
         "negated-gaussian": NegatedGaussian,
         "pca": Variance,

@@ -114,6 +114,10 @@ class Problem(ABC):
     async def export(self, net: Network, point: Vector, own: Vector) -> tuple[Model, Vector]:
         """The model, on every agent, and the point it stands for: `point` unless it lost detail."""
 
+    async def infer(self, net: Network, point: Vector, model: Model) -> Model:
+        """The exported model of a converged run, with standard errors where it has any."""
+        return model
+
     def save(self) -> dict[str, Array]:
         """Whatever the problem itself remembers between iterations."""
         return {}

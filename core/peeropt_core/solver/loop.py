@@ -154,6 +154,8 @@ class _Loop:
             model, stored = await problem.export(self._net, point, own)
             if stored is not point:  # what is reported must hold of the model as it is saved
                 await check.assess(problem, stored, own)
+            if check.report.decision is Decision.CONVERGED:
+                model = await problem.infer(self._net, point, model)
         verdict = check.report
         keep = verdict.decision is Decision.STOPPED or (
             verdict.decision is Decision.GO_ON and verdict.save and self._t > 0

@@ -12,16 +12,17 @@ from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.data.design_matrix import Examples, encode
 from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
-from peeropt_core.losses import LOSSES, Multinomial
-from peeropt_core.models.fitted import LinearModel
-from peeropt_core.models.response import Response
+from peeropt_core.models.fitted import LinearModel, Model
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import MAX_SIZE, Assessment, Preconditioner, Site
 from peeropt_core.problems.feature_matrix import Features
 from peeropt_core.problems.linear import diagnostics
 from peeropt_core.problems.linear.basis import Basis, find_basis
 from peeropt_core.problems.linear.certificates import Certifier, DualityGap, FrankWolfeGap
+from peeropt_core.problems.linear.export import model_at
 from peeropt_core.problems.linear.hessian import MAX_ORDER
+from peeropt_core.problems.linear.inference.passes import Fit, with_inference
+from peeropt_core.problems.linear.job_loss import shard_loss_of
 from peeropt_core.problems.linear.local_prox import exact_prox
 from peeropt_core.problems.linear.preconditioner import centre_and_scale
 from peeropt_core.problems.linear.risk import Risk
@@ -31,7 +32,7 @@ from peeropt_core.problems.linear.shard_loss import NO_FLOOR, ShardLoss
 from peeropt_core.problems.linear.stationarity import NewtonDecrement, Stationarity
 from peeropt_core.problems.linear.used_columns import UsedColumns, agree_on_columns
 from peeropt_core.problems.rows_problem import LocalProx, RowsProblem
-from peeropt_core.problems.standardization import subtract, units_of
+from peeropt_core.problems.standardization import subtract
 
 # A matrix of this order is 32 MB, and its inverse takes about a second.
 _MAX_LOCAL_ORDER = 2000
@@ -66,7 +67,7 @@ class LinearProblem(RowsProblem):
     async def open(cls, site: Site, net: Network) -> Self:
         examples = encode(site.table, site.schema, site.job.data)
         assert isinstance(examples, Examples)
-        loss = cls.shard_loss_of(site, examples)
+        loss = shard_loss_of(site, examples)
         size = (site.schema.features + site.job.problem.has_intercept) * math.prod(loss.y.shape[1:])
         if size > MAX_SIZE:
             raise InputError(f"The model has {size:,} weights; the limit is {MAX_SIZE:,}.")
@@ -82,24 +83,6 @@ class LinearProblem(RowsProblem):
             self.basis = await find_basis(risk, net)
         self.certifier = certifier_for(risk, site.job.stop.tolerance or 0.0, self.basis)
         return self
-
-    @classmethod
-    def shard_loss_of(cls, site: Site, examples: Examples) -> ShardLoss:
-        """The job's loss on this agent's rows."""
-        spec, classes, y = site.job.problem, len(site.schema.classes), examples.y
-        loss = spec.make_loss()
-        if loss.task is not Task.CLASSIFICATION:
-            loss.check_targets(y, site.table.source)
-        elif classes == 2:
-            y = 2.0 * y - 1.0
-        else:
-            spec.check_classes(classes)
-            if examples.offset is not None:
-                raise InputError(f"An offset needs two classes, but the labels have {classes}.")
-            loss, y = Multinomial(), (y[:, None] == np.arange(classes)).astype(np.float64)
-        shard_loss = ShardLoss(loss, y, examples.weights, examples.offset)
-        users = spec.loss not in LOSSES.built_in or LOSSES.is_shadowed(spec.loss)
-        return shard_loss.with_tested_floor() if users and loss.convex else shard_loss
 
     @cached_property
     def A(self) -> Features:
@@ -231,20 +214,28 @@ class LinearProblem(RowsProblem):
         return warnings
 
     async def export(self, net: Network, point: Vector, own: Vector) -> tuple[LinearModel, Vector]:
-        job, schema, risk = self.site.job, self.site.schema, self.risk
-        x = point.reshape(risk.shape)
-        coef = x[: self.columns.count].T
-        intercept = x[-1] if risk.intercept else np.zeros(risk.shape[1:])
-        if risk.outputs > 1 and self.constraint is None:  # only their differences matter
-            intercept = intercept - intercept.mean()
-        if job.data.standardize:
-            means, deviations = units_of(self.moments)
-            coef = coef / deviations
-            intercept = intercept - coef @ means
-        coef, intercept = self.columns.widen(np.array(coef, order="C")), np.array(intercept)
-        fill = self.columns.widen(self.moments.means) if job.data.missing == "mean" else None
-        parts = coef, intercept, schema, job.data, job.problem.loss, fill
-        return LinearModel(*parts, Response.of(self.loss)), point
+        return await model_at(point, self.site, self._setup, self.columns, net), point
+
+    async def infer(self, net: Network, point: Vector, model: Model) -> Model:
+        errors, setup = self.site.job.problem.errors, self._setup
+        if (
+            errors == "none"
+            or self.basis is None
+            or self.constraint
+            or self.columns.kept is not None
+        ):
+            return model
+        assert isinstance(model, LinearModel)
+        fit = Fit(
+            risk=self.risk,
+            basis=self.basis,
+            u=self.centring.forward(point),
+            null=self.centring.forward(self.null_model()),
+            separating=self.separating,
+            units=setup.units,
+            zero_row=setup.zero_row,
+        )
+        return await with_inference(model, fit, net, robust=errors == "robust")
 
     def save(self) -> dict[str, Array]:
         return {} if self.columns.kept is None else {"columns": self.columns.kept}

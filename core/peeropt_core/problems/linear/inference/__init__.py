@@ -1,0 +1,1 @@
+"""Standard errors and goodness of fit, from one more sum at the optimum."""
