@@ -49,6 +49,7 @@ def own_schema(summary: Summary, spec: DataSpec, task: Task) -> Schema:
 
 
 def term_breaches(policy: Policy, table: Table, job: Job, schema: Schema) -> Iterator[Breach]:
+    """At most one rule's, since the later checks cost more and need the earlier ones to hold."""
     task = job.problem.task
     if task.has_ids:  # the terms are the ids, which count as categories
         return
@@ -59,14 +60,13 @@ def term_breaches(policy: Policy, table: Table, job: Job, schema: Schema) -> Ite
     examples = encode(table, schema, job.data)
     design = _Design(table, schema, examples, _nonzero_columns(examples.X))
     weights, ones = examples.weights, np.ones(table.rows)
+    terms = len(design.used) + job.problem.has_intercept
     # Some sums ignore the weights, and to the others a row without weight is absent.
-    for rows in [ones] if weights is None else [ones, weights]:
-        if len(design.used) + job.problem.has_intercept > (
-            policy.max_terms_per_row * np.count_nonzero(rows)
-        ):
+    for w in [ones] if weights is None else [ones, weights]:
+        if terms > policy.max_terms_per_row * np.count_nonzero(w):
             yield Breach("max_terms_per_row", "the model has too many terms for the site's rows")
             return
-        if policy.min_count > 1 and (found := _rare(design, rows, job.data, policy.min_count)):
+        if policy.min_count > 1 and (found := _rare(design, w, job.data, policy.min_count)):
             yield from (Breach("min_count", text) for text in found)
             return
 
@@ -96,12 +96,15 @@ class _Design:
             return "a column of the LIBSVM file"  # its index would tell of the rare rows
         if schema.terms:
             ends = np.cumsum([term_width(term) for term in schema.terms])
-            term = schema.terms[np.searchsorted(ends, feature, side="right")]
-            return f"term {quote(':'.join(factor.variable.label for factor in term))}"
+            return _term_title(schema.terms[np.searchsorted(ends, feature, side="right")])
         words = dict(schema.words)
         ends = np.cumsum([len(words[at]) if at in words else 1 for at in range(schema.width)])
         at = int(np.searchsorted(ends, feature, side="right"))
         return f"column {quote(schema.names[at])}" if schema.names else self.table.title(at)
+
+
+def _term_title(term: CodedTerm) -> str:
+    return f"term {quote(':'.join(factor.variable.label for factor in term))}"
 
 
 def _rare(design: _Design, weights: Vector, spec: DataSpec, least: int) -> list[str]:
@@ -128,9 +131,9 @@ def _rare_cells(design: _Design, rows: Indices, spec: DataSpec, least: int) -> I
     places = {name_key(name): at for at, name in enumerate(table.names or ())}
     groups = {table.title(at): [at] for at in table.words}
     for term in schema.terms:
-        title = f"term {quote(':'.join(factor.variable.label for factor in term))}"
         if len(term) > 1:
-            groups[title] = [places[name_key((schema.names or ())[f.column])] for f in term]
+            names = ((schema.names or ())[factor.column] for factor in term)
+            groups[_term_title(term)] = [places[name_key(name)] for name in names]
     for title, columns in groups.items():
         cells = _discrete(table, columns, rows, gaps_count=spec.missing == "zero")
         if cells and has_rare_cell(cells, least):

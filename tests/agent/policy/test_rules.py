@@ -19,6 +19,8 @@ from peeropt_core.data.shard_file import write_shard
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import parse_job
 from peeropt_core.problems.base import Site
+from peeropt_core.solver.simulator import schema_of
+from tests.support.methods import plan_for
 from tests.support.patients import FORMULA, ROWS, patients, write_columns
 
 AT = np.arange(ROWS)
@@ -125,6 +127,19 @@ def test_a_sparse_feature_in_few_rows_is_refused():
     X[:, 3] = AT < 2
     with refused("min_count", "sets too few rows apart"):
         vet()
+
+
+@pytest.mark.parametrize("case", ["defw on ratings", "dgd on columns"])
+def test_ratings_and_blocks_of_columns_pass_only_a_policy_that_is_made_for_them(case):
+    plan = plan_for(case)
+    name, table = next(iter(plan.tables().items()))
+    with refused("masked"):
+        Rules(Policy()).vet(plan.job, 3, None, lambda: table)
+    with refused("m.._"):
+        Rules(Policy(masked=False)).vet(plan.job, 3, None, lambda: table)
+    lax = Rules(Policy(masked=False, min_rows=1, min_count=1, max_terms_per_row=10))
+    lax.vet(plan.job, 3, None, lambda: table)
+    lax.vet_epoch(Site(plan.job, schema_of(plan.job, plan.tables()), name, table))
 
 
 def test_a_job_that_names_no_columns_gets_those_that_are_shown(vet):
