@@ -186,10 +186,11 @@ def test_the_search_finds_the_values_that_a_site_without_such_a_policy_sends(stu
     assert re.search(OSLOS_VALUES.replace(b"Oslo", b"Bonn"), study.held_elsewhere())
 
 
-def test_one_sites_policy_masks_a_fit_and_all_is_logged(study, pooled_fit):
+def test_one_sites_policy_masks_a_fit_with_its_errors_and_all_is_logged(study, pooled_fit):
     result = study.remote().solve(job())
     table = result.summary()
     assert table["age"].estimate == pytest.approx(pooled_fit.params["age"], rel=1e-9)
+    assert table["age"].std_error == pytest.approx(pooled_fit.bse["age"], rel=1e-6)
     assert tomllib.loads(result.job)["privacy"] == {"masked": True}
 
     wait_until(lambda: study.audit()[-1]["event"] == "ended", "the audit log's last line")

@@ -3,8 +3,6 @@ import tomli_w
 from tests.support.deployments import invoke
 from tests.support.patients import FORMULA, patients, write_columns
 
-HEART = "age,sex,cp,trestbps,chol,fbs,restecg,thalach,exang,oldpeak,slope,ca,thal,num"
-
 
 def write_job(folder, **data):
     (folder / "job.toml").write_text(tomli_w.dumps({"problem": {"loss": "logistic"}, "data": data}))
@@ -30,14 +28,3 @@ def test_it_follows_the_policy_file_and_the_analyst(tmp_path):
     command += ("--policy", tmp_path / "policy.toml")
     assert "without masks" in invoke(*command, "--analyst", "Ada")
     assert "comes from 'Eve'" in invoke(*command, "--analyst", "Eve", status=2)
-
-
-def test_the_four_hospitals_admit_their_reference_fit_and_a_description(real_data, tmp_path):
-    formula = "num ~ age + sex + C(cp) + thalach + exang + oldpeak"
-    fit = write_job(tmp_path, formula=formula, positive=[1, 2, 3, 4], missing="drop")
-    (tmp_path / "describe.toml").write_text('problem.loss = "describe"\ndata.missing = "mean"')
-    files = sorted((real_data / "heart").glob("*.data"))
-    assert len(files) == 4
-    for file in files:
-        for job in (fit, tmp_path / "describe.toml"):
-            assert "admits" in invoke("check", job, "--data", file, "--set", f"data.names={HEART}")

@@ -13,6 +13,7 @@ from statsmodels.datasets import longley
 import peeropt
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.errors import InputError, RunError
+from tests.support.patients import CLINICS, FORMULA, patients, write_columns
 from tests.support.ratings import make_ratings, trace_ball
 from tests.support.real_runs import weights
 from tests.support.simulation import make_shards, plan_of, simulated
@@ -52,8 +53,28 @@ def test_each_masked_coefficient_agrees_with_the_plain_one(name):
     assert_agree(shards, problem=problem, data=data)
 
 
+@pytest.mark.parametrize(
+    ("problem", "data"),
+    [
+        ({"loss": "logistic"}, {"formula": FORMULA}),
+        ({"loss": "gamma", "errors": "robust"}, {"formula": "age ~ ward", "weights": "salary"}),
+        ({"loss": "cox"}, {"formula": "age ~ sex + ward", "event": "smoker"}),
+        ({"loss": "logistic"}, {"formula": FORMULA, "site_effects": True}),
+    ],
+)
+def test_standard_errors_agree_and_no_sites_own_intercept_is_in_the_model(tmp_path, problem, data):
+    files = [str(write_columns(tmp_path / f"{name}.csv", patients(name))) for name in CLINICS]
+    plain, masked = (
+        simulated(problem=problem, data=data | {"shards": files}, privacy={"masked": masks}).model
+        for masks in (False, True)
+    )
+    np.testing.assert_allclose(masked.coef, plain.coef, rtol=1e-9)
+    np.testing.assert_allclose(masked.inference.coef, plain.inference.coef, rtol=1e-9)
+    assert (len(plain.sites), masked.sites) == (3 * ("site_effects" in data), ())
+
+
 @pytest.mark.slow
-def test_so_it_does_on_unscaled_covtype(real_data):
+def test_each_coefficient_agrees_on_unscaled_covtype(real_data):
     """On a tenth of the rows. benchmarks/masks.py has them all."""
     with gzip.open(real_data / "covtype.gz") as file:
         X, y = load_svmlight_file(io.BytesIO(b"".join(itertools.islice(file, 0, None, 10))))
