@@ -6,8 +6,9 @@ from peeropt_core.graphs.epoch_graph import arrange
 from peeropt_core.network import Network
 from peeropt_core.problems.base import Site
 from peeropt_core.solver import simulator
-from peeropt_core.solver.loop import Origin, Poll, Synced, solve
+from peeropt_core.solver.loop import Origin, Poll, Synced
 from peeropt_core.solver.simulator import LockStep
+from peeropt_core.solver.solve import solve
 from peeropt_core.solver.sync_point import Wishes
 from peeropt_proto.reliable_link import wire_size
 

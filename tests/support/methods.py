@@ -35,6 +35,11 @@ OWN = {
     "newton": _case("newton", {"loss": "logistic", "l1": 0.01, "l2": 0.01}, {}),
     "lbfgs": _case("lbfgs", {"loss": "sigmoid", "l1": 0.01, "l2": 0.01}, _until(1e-6, 3)),
     "newton under masks": _masked(_case("newton", {"loss": "logistic"}, {})),
+    "newton with cross-validation": _case(
+        "newton",
+        {"loss": "logistic", "l2": "cv", "folds": 2, "path": [1, 0.3, 0.1, 0.03]},
+        {"check_every": 1},
+    ),
     "defw": _case("defw", _BALL, _until(2e-2, 5)),
     "defw on tree sums": _case("defw", _BALL, _until(2e-2, 5), aggregate="tree"),
     "defw on ratings": _case("defw", trace_ball(0.5 * trace_norm(_TRUTH)), _exactly(15), _RATINGS),

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from peeropt.api.job_arguments import PathLike, job_from, observer, warn_about
 from peeropt.api.shorthand_keys import COLUMN_KEYS, KEYS
@@ -24,10 +24,10 @@ def solve(
     y: Any = None,
     *,
     loss: str | None = None,
-    l1: float | None = None,
-    l2: float | None = None,
+    l1: float | Literal["cv"] | None = None,
+    l2: float | Literal["cv"] | None = None,
     constraint: str | None = None,
-    radius: float | None = None,
+    radius: float | Literal["cv"] | None = None,
     target: str | int | None = None,
     formula: str | None = None,
     names: Sequence[str] | None = None,

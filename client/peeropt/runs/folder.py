@@ -25,7 +25,7 @@ from peeropt_core.text_files import read_text
 FORMAT = 1
 # docker/coordinate.sh knows these names too.
 RESULT, HISTORY, JOB, REPORT = "result.json", "history.csv", "job.toml", "report.html"
-COEFFICIENTS = "coefficients.csv"
+COEFFICIENTS, PATH = "coefficients.csv", "path.csv"
 EARLIER_MODEL = "earlier-model.npz"
 STATE = "state"  # checkpoints and the coordinator's journal, until the run is over
 COORDINATOR = "coordinator"
@@ -44,6 +44,10 @@ def save(result: Result, folder: Path) -> None:
         write_file(folder / COEFFICIENTS, result.summary().to_csv().encode())
     else:
         (folder / COEFFICIENTS).unlink(missing_ok=True)
+    if result.path is not None:
+        write_file(folder / PATH, result.path.to_csv().encode())
+    else:
+        (folder / PATH).unlink(missing_ok=True)
     table = io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
     writer.writerow(column.name for column in fields(SyncPoint))

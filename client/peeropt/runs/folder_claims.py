@@ -10,6 +10,7 @@ from peeropt.runs.folder import (
     COORDINATOR,
     HISTORY,
     JOB,
+    PATH,
     REPORT,
     RESULT,
     STATE,
@@ -83,7 +84,7 @@ def _check_free(folder: Path, begun: bool) -> None:
         raise InputError(
             f"{folder} holds an unfinished run. Go on with --resume, or give --overwrite."
         )
-    for name in (RESULT, MODEL, HISTORY, JOB, REPORT, COEFFICIENTS, STATE):
+    for name in (RESULT, MODEL, HISTORY, JOB, REPORT, COEFFICIENTS, PATH, STATE):
         if (folder / name).exists() and not (folder / name / COORDINATOR).is_dir():
             raise InputError(
                 f"{folder} already holds {name}. Choose another --out, or give --overwrite."

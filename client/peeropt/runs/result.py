@@ -19,6 +19,7 @@ from peeropt_core.graphs.repair import one_way_links
 from peeropt_core.job.spec import AlgorithmSpec, Job, job_toml
 from peeropt_core.models.fitted import STOPPED_WARNING, LinearModel, Model, read_rows, rows_from
 from peeropt_core.models.objective_model import ObjectiveModel
+from peeropt_core.models.penalty_path import PenaltyPath
 from peeropt_core.network import Purpose
 from peeropt_core.run_records import Event, Progress, RunRecord, Status, is_masked
 from peeropt_core.timing import Timing
@@ -120,6 +121,11 @@ class Result(Figures):
     @property
     def classes(self) -> tuple[str, ...]:
         return self._fitted().schema.classes
+
+    @property
+    def path(self) -> PenaltyPath | None:
+        """What cross-validation tried and chose, if the job said "cv"."""
+        return self.model.path if isinstance(self.model, LinearModel) else None
 
     def summary(self) -> CoefficientTable:
         """The coefficients, with standard errors and goodness of fit where the fit has them."""

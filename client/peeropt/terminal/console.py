@@ -66,6 +66,10 @@ def conclude(result: Result, folder: Path | None, *, features: bool = False) -> 
     }
     if (model := result.model) is not None:
         rows |= data_lines(model.schema, model.spec, lost_agents=bool(result.lost_agents))
+    if path := result.path:
+        rows[path.key] = (
+            f"{path.best:.4g}, by cross-validation (held-out loss {min(path.losses):.6g})"
+        )
     if result.objective is not None:
         rows["objective"] = f"{result.objective:.12g}"
     if result.gap is not None:

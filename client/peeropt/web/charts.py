@@ -32,11 +32,11 @@ _MAX_DOTS = 25
 
 
 @dataclass(frozen=True)
-class _Abscissa:
+class Abscissa:
     title: str
     axis: Axis
     values: Vector
-    setbacks: Vector
+    marks: Vector  # values at which a dashed line stands
 
 
 def charts(scene: PageData) -> h.Element:
@@ -47,8 +47,8 @@ def charts(scene: PageData) -> h.Element:
     iterations, sent, objective, gap, consensus = np.array(rows, dtype=float).T
     setbacks = np.unique([float(e.iteration) for e in scene.events if is_setback(e)])
     across = [
-        _Abscissa("iterations", _steps_axis(iterations), iterations, setbacks),
-        _Abscissa("bytes sent", _bytes_axis(sent), sent, np.interp(setbacks, iterations, sent)),
+        Abscissa("iterations", _steps_axis(iterations), iterations, setbacks),
+        Abscissa("bytes sent", _bytes_axis(sent), sent, np.interp(setbacks, iterations, sent)),
     ]
     return h.section("#charts.card")[
         h.h2["Convergence", h.small["dashed lines mark faults"] if setbacks.size else None],
@@ -76,7 +76,7 @@ def _bytes_axis(sent: Vector) -> Axis:
 
 
 def _measure(
-    key: str, title: str, values: Vector, across: Sequence[_Abscissa], *, log: bool
+    key: str, title: str, values: Vector, across: Sequence[Abscissa], *, log: bool
 ) -> h.Element:
     kept = np.abs(values) < _HUGE  # NaN is neither
     known = bool(kept.any())
@@ -86,7 +86,7 @@ def _measure(
     if kept.any():
         y = values[kept]
         axis = log_axis(y) if log else linear_axis(y.min(), y.max())
-        figures = [_chart(title, x, x.axis.at(x.values[kept]), axis, axis.at(y)) for x in across]
+        figures = [chart(title, x, x.axis.at(x.values[kept]), axis, axis.at(y)) for x in across]
     elif known:
         figures = h.p(".empty")["Zero at every sync point."]
     else:
@@ -94,8 +94,11 @@ def _measure(
     return h.div(f".measure.{key}")[h.h3[title], figures]
 
 
-def _chart(title: str, across: _Abscissa, x: Vector, y_axis: Axis, y: Vector) -> h.Element:
-    marks = np.unique(across.axis.at(across.setbacks).round(2)).tolist()
+def chart(
+    title: str, across: Abscissa, x: Vector, y_axis: Axis, y: Vector, beneath: h.Node = None
+) -> h.Element:
+    """x and y run from 0 to 1."""
+    marks = np.unique(across.axis.at(across.marks).round(2)).tolist()
     dots = range(len(x)) if len(x) <= _MAX_DOTS else [-1]
     return h.figure[
         h.svg(".chart", role="img", aria_label=f"{title} against {across.title}")[
@@ -108,6 +111,7 @@ def _chart(title: str, across: _Abscissa, x: Vector, y_axis: Axis, y: Vector) ->
             ),
             x_ticks(across.axis),
             (h.line(".setback", x1=percent(at), x2=percent(at), y2="100%") for at in marks),
+            beneath,
             h.svg(viewBox="0 0 1000 1000", preserveAspectRatio="none")[
                 h.polyline(".curve", points=_points(x, y))
             ],

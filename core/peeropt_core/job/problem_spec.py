@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from enum import Enum
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, TypeAlias
+
+import msgspec
 
 from peeropt_core.constraints import CONSTRAINTS, Constraint
 from peeropt_core.data.spec import Task
@@ -10,6 +12,10 @@ from peeropt_core.errors import InputError
 from peeropt_core.job_section import NonNegative, Positive, Section
 from peeropt_core.losses import LOSSES, Loss
 from peeropt_core.registry import Registry
+
+Tuned: TypeAlias = Literal["cv"]  # in place of a number: cross-validation chooses it
+_TUNABLE = ("l1", "l2", "radius")
+_FOLDS, _MAX_FOLDS = 5, 20  # an agent holds its rows once for each fold
 
 
 class Need(Enum):
@@ -27,15 +33,17 @@ class Need(Enum):
 
 class ProblemSpec(Section, frozen=True):
     loss: str
-    l1: NonNegative = 0.0
-    l2: NonNegative = 0.0
+    l1: NonNegative | Tuned = 0.0
+    l2: NonNegative | Tuned = 0.0
     intercept: bool | None = None
     constraint: str | None = None
-    radius: Positive | None = None
+    radius: Positive | Tuned | None = None
     scale: Positive | None = None
     power: float | None = None
     errors: Literal["classical", "robust", "none"] = "classical"
     biases: bool | Positive = False
+    folds: Annotated[int, msgspec.Meta(ge=2, le=_MAX_FOLDS)] = _FOLDS
+    path: Annotated[tuple[Positive, ...], msgspec.Meta(min_length=1, max_length=1000)] | None = None
 
     def __post_init__(self) -> None:
         shaping = LOSSES[self.loss].job_keys if self.loss in LOSSES.built_in else Loss.job_keys
@@ -50,6 +58,26 @@ class ProblemSpec(Section, frozen=True):
         self.kind.check(self)
         if self.biases and Need.RATINGS not in self.offers:
             raise InputError("problem.biases is for ratings, with the constraint trace-ball.")
+        self._check_tuning()
+
+    def _check_tuning(self) -> None:
+        if sum(getattr(self, key) == "cv" for key in _TUNABLE) > 1:
+            raise InputError('Only one of problem.l1, l2 and radius may be "cv".')
+        if self.tuned and not (self.kind.cross_validates and self.task.has_target):
+            raise InputError(
+                f'problem.{self.tuned} = "cv" is for linear models with a target. Give a number.'
+            )
+        if not self.tuned and (self.folds != _FOLDS or self.path):
+            raise InputError('problem.folds and path need a key that is "cv": l1, l2 or radius.')
+
+    @property
+    def tuned(self) -> str:
+        """The key that cross-validation chooses, or nothing."""
+        return next((key for key in _TUNABLE if getattr(self, key) == "cv"), "")
+
+    def with_value(self, key: str, value: float) -> "ProblemSpec":
+        """The problem of an ordinary fit, with a number for that key."""
+        return msgspec.structs.replace(self, **{key: value}, folds=_FOLDS, path=None)
 
     def make_loss(self) -> Loss:
         shape = {} if self.power is None else {"power": self.power}
@@ -59,7 +87,7 @@ class ProblemSpec(Section, frozen=True):
         if self.constraint is None:
             return None
         kind = CONSTRAINTS[self.constraint]
-        return kind(self.radius or kind.default_radius or 1.0)
+        return kind(float(self.radius or kind.default_radius or 1.0))
 
     def check_classes(self, classes: int) -> None:
         if classes > 2 and not LOSSES[self.loss].multiclass:
@@ -101,6 +129,7 @@ class ProblemKind(ABC):
     split_by_rows: ClassVar[bool] = True
     # If not, `problem` names a coroutine of (site, net) that needs no algorithm.
     fits_model: ClassVar[bool] = True
+    cross_validates: ClassVar[bool] = False  # if so, `problem` is a LinearProblem
     first_choice: ClassVar[str] = "lbfgs"  # the algorithm that `auto` takes, where it fits
 
     def claims(self, loss: str, constraint: str | None) -> bool:

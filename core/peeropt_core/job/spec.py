@@ -65,6 +65,9 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     def with_masks(self) -> "Job":
         return msgspec.structs.replace(self, privacy=PrivacySpec(masked=True))
 
+    def with_value(self, key: str, value: float) -> "Job":
+        return msgspec.structs.replace(self, problem=self.problem.with_value(key, value))
+
     def digest(self) -> str:
         """Identifies what decides the iterates, wherever the files lie and however long it runs."""
         data = self.data.without_paths()

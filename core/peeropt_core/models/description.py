@@ -8,6 +8,7 @@ from peeropt_core.data.npz import description_in, pack
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.models.inference import Inference, SiteIntercept
+from peeropt_core.models.penalty_path import PenaltyPath
 from peeropt_core.models.response import Response
 
 FORMAT = 2
@@ -23,6 +24,7 @@ class Description(msgspec.Struct, frozen=True, omit_defaults=True):
     sites: tuple[SiteIntercept, ...] = ()
     stopped: bool = False
     scale: float = 1.0  # the job's problem.scale, for an objective
+    path: PenaltyPath | None = None
 
     @classmethod
     def of_file(cls, arrays: dict[str, Array], source: str) -> "Description":

@@ -29,6 +29,7 @@ from peeropt_core.models.new_rows import (
     scored_rows,
 )
 from peeropt_core.models.objective_model import ObjectiveModel
+from peeropt_core.models.penalty_path import PenaltyPath
 from peeropt_core.models.response import Response
 from peeropt_core.models.test_metrics import (
     log_probabilities,
@@ -62,6 +63,7 @@ class LinearModel:
     inference: Inference | None = None
     sites: tuple[SiteIntercept, ...] = ()
     stopped: bool = False  # its run was stopped before the end
+    path: PenaltyPath | None = None  # where cross-validation chose its penalty or radius
 
     def at_site(self, name: str) -> "LinearModel":
         """The model with that site's own intercept."""
@@ -127,7 +129,9 @@ class LinearModel:
         optional = {"fill": self.fill, "deviations": self.deviations}
         arrays |= {name: array for name, array in optional.items() if array is not None}
         about = self.response, self.inference, self.sites, self.stopped
-        return Description(self.loss, self.schema, self.spec, *about).pack_with(arrays)
+        return Description(self.loss, self.schema, self.spec, *about, path=self.path).pack_with(
+            arrays
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,6 +230,7 @@ def model_from_bytes(data: bytes, source: str = "The model") -> Model:
         about.inference,
         about.sites,
         about.stopped,
+        about.path,
     )
 
 

@@ -1,4 +1,4 @@
-"""One agent's whole run, from its shard to the model. Both drivers run this coroutine."""
+"""One fit, as one agent runs it: the set-up, and then iterations between sync points."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -84,24 +84,33 @@ def divergence(job: Job) -> Ending:
     return Ending("diverged", f"{job.algorithm.name} diverged. {advice}")
 
 
-async def solve(site: Site, net: Network, origin: Origin, marks: Sequence[int] = ()) -> AgentOutput:
+async def fit_model(
+    site: Site, net: Network, origin: Origin, marks: Sequence[int], also_saved: Mapping[str, Array]
+) -> AgentOutput:
+    """`also_saved` goes into every snapshot, for the caller."""
     job = site.job
     kind = ALGORITHMS[job.algorithm.name]
     problem_class: type[Problem] = resolve_name(job.problem.kind.problem)
     with net.counting_as(Purpose.SETUP):
         problem = await problem_class.open(site, net)
         options = parse_section(kind.Options, job.algorithm.options, "algorithm")
-        loop = _Loop(site, kind(problem, net, options, job.seed), marks)
+        loop = _Loop(site, kind(problem, net, options, job.seed), marks, also_saved)
         await loop.begin(origin)
     return await loop.run(synced=origin.exact)
 
 
 class _Loop:
-    def __init__(self, site: Site, algorithm: Algorithm[Any], marks: Sequence[int]) -> None:
+    def __init__(
+        self,
+        site: Site,
+        algorithm: Algorithm[Any],
+        marks: Sequence[int],
+        also_saved: Mapping[str, Array],
+    ) -> None:
         self._job, self._schema = site.job, site.schema
         self._algorithm = algorithm
         self._problem, self._net = algorithm.problem, algorithm.net
-        self._marks = marks
+        self._marks, self._also_saved = marks, also_saved
         self._stopping_rule = StoppingRule(algorithm, site.job.stop)
         self._state: Any = None
         self._t = 0
@@ -168,11 +177,12 @@ class _Loop:
 
     def _snapshot(self, point: Vector) -> Snapshot:
         parts = {
-            "state": _fields(self._state),
-            "trend": _fields(self._stopping_rule.trend),
+            "state": state_arrays(self._state),
+            "trend": state_arrays(self._stopping_rule.trend),
             "problem": self._problem.save(),
         }
         arrays = {f"{name}.{k}": v for name, part in parts.items() for k, v in part.items()}
+        arrays |= self._also_saved
         return Snapshot(self._t, {**arrays, "point": point, "cost": np.array(self._cost().flat())})
 
     def _ending(self, verdict: SyncReport, every: int) -> Ending:
@@ -186,7 +196,7 @@ class _Loop:
         return Ending(STATUS[verdict.decision], message, options, every, warnings)
 
 
-def _fields(state: Any) -> dict[str, Array]:
+def state_arrays(state: Any) -> dict[str, Array]:
     return {field.name: np.asarray(getattr(state, field.name)) for field in fields(state)}
 
 

@@ -22,7 +22,8 @@ from peeropt_core.models.fitted import Model
 from peeropt_core.network import Exchange, Listen, Message, Mix, Network, Request
 from peeropt_core.problems.base import Site
 from peeropt_core.run_records import Cost, Progress, RunRecord
-from peeropt_core.solver.loop import AgentOutput, Origin, Poll, Synced, divergence, solve
+from peeropt_core.solver.loop import AgentOutput, Origin, Poll, Synced, divergence
+from peeropt_core.solver.solve import solve
 from peeropt_core.solver.sync_point import Wishes
 
 Observer = Callable[[Progress, Vector], None]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -62,6 +62,14 @@ class Trend:
     last: float = math.inf
     best: float = math.inf  # of the objectives since it rose above its start
     strikes: int = 0
+
+
+class Rule(Protocol):
+    """What a sync point asks on the root."""
+
+    def record(self, iteration: int, found: Assessment, spread: float, cost: Cost) -> Progress: ...
+
+    def decide(self, now: Progress, found: Assessment, length: float, stop: bool) -> Decision: ...
 
 
 class StoppingRule:
@@ -125,7 +133,7 @@ class SyncCheck(Check):
     def __init__(
         self,
         net: Network,
-        rule: StoppingRule,
+        rule: Rule,
         iteration: int,
         wishes: Wishes,
         cost: Callable[[], Cost],

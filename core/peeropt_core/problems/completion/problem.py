@@ -48,7 +48,7 @@ class CompletionProblem(Problem):
         assert spec.radius is not None
         self.site = site
         self.loss = LOSSES[spec.loss](spec.scale or 1.0)
-        self.convex, self.radius = self.loss.convex, spec.radius
+        self.convex, self.radius = self.loss.convex, float(spec.radius)
         self.shape = height, width = site.schema.shape
         self.size = len(positions)
         self.rows, self.columns = np.divmod(positions, width)

@@ -16,6 +16,7 @@ from peeropt_core.problems.rows_kind import RowsKind, bounded
 class LinearKind(RowsKind):
     problem = "peeropt_core.problems.linear.problem:LinearProblem"
     first_choice = "newton"
+    cross_validates = True
 
     def claims(self, loss: str, constraint: str | None) -> bool:
         return True

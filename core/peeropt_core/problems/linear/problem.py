@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -83,6 +84,19 @@ class LinearProblem(RowsProblem):
             self.basis = await find_basis(risk, net)
         self.certifier = certifier_for(risk, site.job.stop.tolerance or 0.0, self.basis)
         return self
+
+    def with_value(self, key: str, value: float) -> Self:
+        """On the same rows, with another l1, l2 or radius. It takes no pass."""
+        other, job = copy(self), self.site.job.with_value(key, value)
+        other.site, spec = replace(self.site, job=job), job.problem
+        other.l1, other.l2, other.constraint = (
+            float(spec.l1),
+            float(spec.l2),
+            spec.make_constraint(),
+        )
+        other.risk = replace(self.risk, l1=other.l1, l2=other.l2, constraint=other.constraint)
+        other.certifier = certifier_for(other.risk, self.certifier.tolerance, self.basis)
+        return other
 
     @cached_property
     def A(self) -> Features:

@@ -34,7 +34,7 @@ class ObjectiveProblem(RowsProblem):
         spec, classes = site.job.problem, len(site.schema.classes)
         self._site = site
         self._objective = GuardedObjective(spec.loss, f"on {site.name}", classes, spec.scale or 1.0)
-        self.l1, self.l2, self.constraint = spec.l1, spec.l2, spec.make_constraint()
+        self.l1, self.l2, self.constraint = float(spec.l1), float(spec.l2), spec.make_constraint()
         self.convex, self.smooth = spec.convex, not (self.l1 or self.constraint)
         first = self._first_point()
         self._shape, self.size, self.penalised = first.shape, first.size, slice(first.size)

@@ -1,0 +1,1 @@
+"""Choosing a penalty or a radius by the loss on held-out rows."""

@@ -1,0 +1,88 @@
+"""A model that is fitted without one fold, and scored on it."""
+
+from dataclasses import dataclass, replace
+from itertools import count
+from pkgutil import resolve_name
+from typing import Any, Self
+
+import numpy as np
+from msgspec import structs
+
+from peeropt_core.algorithms.base import Algorithm
+from peeropt_core.algorithms.lbfgs import LBFGS
+from peeropt_core.algorithms.newton import Newton
+from peeropt_core.arrays import Array, Vector
+from peeropt_core.data.table import Table
+from peeropt_core.job.spec import Job, StopSpec
+from peeropt_core.network import Network
+from peeropt_core.problems.base import Site
+from peeropt_core.problems.linear.problem import LinearProblem
+from peeropt_core.problems.linear.shard_loss import ShardLoss
+from peeropt_core.run_records import Cost, Progress
+from peeropt_core.solver.sync_point import Decision, StoppingRule, SyncCheck, Wishes
+
+# The choice rests on small differences between held-out losses, whatever the final fit asks for.
+TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Fit:
+    x: Vector
+    converged: bool
+    progress: Progress | None  # on the root
+
+
+async def open_problem(site: Site, net: Network) -> LinearProblem:
+    """The site's job, with the stopping rule of the fits along the path."""
+    job = site.job
+    stop = StopSpec(TOLERANCE, _method_for(job).max_iterations)
+    kind: type[LinearProblem] = resolve_name(job.problem.kind.problem)
+    return await kind.open(replace(site, job=structs.replace(job, stop=stop)), net)
+
+
+async def fit(problem: LinearProblem, net: Network, start: Vector) -> Fit:
+    job = problem.site.job
+    kind = _method_for(job)
+    method = kind(problem, net, kind.Options(), job.seed)
+    state, rule = await method.start(start), StoppingRule(method, job.stop)
+    for t in count():
+        check = SyncCheck(net, rule, t, Wishes(), Cost)
+        x = await method.assess(state, check)
+        if check.report.decision is not Decision.GO_ON:
+            break
+        await method.advance(state, t, t + 1)
+    return Fit(x, check.report.decision is Decision.CONVERGED, check.report.progress)
+
+
+def _method_for(job: Job) -> type[Algorithm[Any]]:
+    return LBFGS if Newton.objection(job) else Newton
+
+
+@dataclass(frozen=True)
+class Fold:
+    problem: LinearProblem  # on the other folds' rows, which alone give means and deviations
+    net: Network
+    table: Table  # all of the site's rows
+    loss: ShardLoss  # on all of them
+    held: Array  # true for the rows of this fold
+
+    @classmethod
+    async def open(cls, site: Site, net: Network, loss: ShardLoss, held: Array) -> Self:
+        training = replace(site, table=site.table.take(np.flatnonzero(~held)))
+        return cls(await open_problem(training, net), net, site.table, loss, held)
+
+    @property
+    def held_out_weight(self) -> float:
+        return float(self.loss.row_weights[self.held].sum())
+
+    async def fit_and_score(self, key: str, value: float, start: Vector) -> tuple[Fit, float]:
+        """Also gives this agent's held-out loss: what the fold's rows add to the others' loss.
+
+        That is their own sum wherever a loss has a term for each row, and it suits Cox's too.
+        """
+        problem = self.problem.with_value(key, value)
+        found = await fit(problem, self.net, problem.prox(start, 0.0))
+        model, _ = await problem.export(self.net, found.x, found.x)
+        z = model.decision(self.table)
+        z = z if self.loss.offset is None else z - self.loss.offset
+        return found, self.loss.total(z) - problem.shard_loss.total(z[~self.held])
