@@ -13,7 +13,11 @@ except ImportError as error:
 
 from peeropt.api.solve import solve
 from peeropt_core.arrays import Array
+from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError, RunError
+from peeropt_core.job.problem_spec import problem_kind
+from peeropt_core.losses import LOSSES, Link
+from peeropt_core.models.fitted import LinearModel
 from peeropt_core.models.test_metrics import log_probabilities
 
 
@@ -57,11 +61,17 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         tags.input_tags.sparse = True
         return tags
 
-    def _solve(self, X: Any, y: Array, loss: str) -> None:
+    def _solve(self, X: Any, y: Array, weights: Any, **problem: Any) -> None:
+        keys = problem | {"intercept": self.fit_intercept}
+        if weights is not None:
+            weights = np.asarray(weights, dtype=np.float64)
+            weights = weights if weights.ndim else np.full(len(y), weights)
+            if not weights.any():
+                raise InputError("Every sample_weight is zero, so there is nothing to fit.")
         result = self.result_ = solve(
             X,
             y,
-            loss=loss,
+            weights=weights,
             l1=self.l1,
             l2=self.l2,
             constraint=self.constraint,
@@ -72,7 +82,7 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
             algorithm=self.algorithm,
             tolerance=self.tol,
             max_iterations=self.max_iter,
-            settings={"problem.intercept": self.fit_intercept},
+            settings={f"problem.{key}": value for key, value in keys.items()},
             simulate=self.simulate,
         )
         if result.status == "stopped":
@@ -88,28 +98,69 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
 
 
 class Regressor(RegressorMixin, _Estimator):  # type: ignore[misc]
-    """Least squares, with the penalties of the lasso, ridge regression and the elastic net."""
+    """Least squares or another `loss` for numbers, with the penalties of the elastic net."""
 
-    def fit(self, X: Any, y: Any) -> Self:
+    # scikit-learn finds the parameters in the signature, so they cannot be inherited.
+    def __init__(
+        self,
+        *,
+        loss: str = "squared",
+        power: float | None = None,
+        scale: float | None = None,
+        l1: float = 0.0,
+        l2: float = 1e-4,
+        fit_intercept: bool = True,
+        constraint: str | None = None,
+        radius: float | None = None,
+        standardize: bool = False,
+        agents: int = 4,
+        topology: str = "ring",
+        algorithm: str = "auto",
+        tol: float | None = None,
+        max_iter: int | None = None,
+        simulate: bool = True,
+    ) -> None:
+        super().__init__(
+            l1=l1, l2=l2, fit_intercept=fit_intercept, constraint=constraint, radius=radius,
+            standardize=standardize, agents=agents, topology=topology, algorithm=algorithm,
+            tol=tol, max_iter=max_iter, simulate=simulate,
+        )  # fmt: skip
+        self.loss = loss
+        self.power = power
+        self.scale = scale
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        known = self.loss in LOSSES.names()
+        tags.target_tags.positive_only = known and LOSSES[self.loss].link is Link.LOG
+        return tags
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y = validate_data(self, X, y, accept_sparse="csr", y_numeric=True, dtype=np.float64)
-        self._solve(X, y, "squared")
+        task = problem_kind(self.loss).task(self.loss)
+        if task is not Task.REGRESSION or LOSSES[self.loss].hazard:
+            raise InputError(f"The {self.loss} loss does not predict a number. Use peeropt.solve.")
+        self._solve(X, y, sample_weight, loss=self.loss, power=self.power, scale=self.scale)
         self.coef_, self.intercept_ = self.result_.coef, self.result_.intercept
         return self
 
     def predict(self, X: Any) -> Array:
-        return self._scores(X)
+        scores = self._scores(X)
+        model = self.result_.model
+        assert isinstance(model, LinearModel)
+        return model.response.mean(scores)
 
 
 class Classifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
     """Logistic regression, multinomial for more than two classes."""
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError("The labels have only one class, and a classifier needs two.")
-        self._solve(X, codes, "logistic")
+        self._solve(X, codes, sample_weight, loss="logistic")
         self.coef_ = np.atleast_2d(self.result_.coef)
         self.intercept_ = np.atleast_1d(self.result_.intercept)
         return self

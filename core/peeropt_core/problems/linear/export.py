@@ -32,9 +32,9 @@ async def model_at(
         intercept = intercept - coef @ moments.means
     fill = columns.widen(moments.means) if job.data.missing == "mean" else None
     deviations = columns.widen(moments.deviations) if schema.features <= _MAX_DEVIATIONS else None
-    weights = columns.widen(np.array(coef, order="C")), np.array(intercept)
+    coef = columns.widen(np.array(coef, order="C"))
     parts = schema, job.data, job.problem.loss, fill, response, deviations
-    model = LinearModel(*weights, *parts)
+    model = LinearModel(coef, np.array(intercept), *parts)
     if not isinstance(risk.loss, SiteEffectLoss):
         return model
     own = risk.loss.intercept(risk.scores(point)) + float(setup.zero_row @ point)

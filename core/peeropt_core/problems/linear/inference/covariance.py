@@ -25,8 +25,8 @@ class Covariance:
         self._basis, self._contrasts = basis, max(risk.outputs - 1, 1)
         self._sizes = np.hypot(risk.column_sizes, risk.origins)
         self._sizes[self._sizes == 0] = 1.0
-        kept = np.arange(basis.T.shape[1] * risk.outputs).reshape(-1, risk.outputs)
-        kept = kept[:, -self._contrasts :].ravel()
+        entries = np.arange(basis.T.shape[1] * risk.outputs).reshape(-1, risk.outputs)
+        kept = entries[:, -self._contrasts :].ravel()
         bread, *filling = (basis.whitened(t, risk.outputs)[np.ix_(kept, kept)] for t in triangles)
         values, vectors = np.linalg.eigh(bread)
         flat = values <= _NO_CURVATURE * values.max(initial=0.0)

@@ -46,7 +46,7 @@ class RowSums:
         loss, z = self._loss, self._z
         information = self._information
         totals = Totals(
-            rows=np.count_nonzero(loss.row_weights),
+            rows=int(np.count_nonzero(loss.row_weights)),
             events=loss.events if isinstance(loss, CoxLoss) else 0,
             site_intercepts=isinstance(loss, SiteEffectLoss) and bool(loss.row_weights.any()),
             loss=loss.total(z),

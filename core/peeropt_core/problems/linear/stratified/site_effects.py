@@ -63,7 +63,7 @@ class SiteEffectLoss(StratifiedLoss):
         return b
 
     def terms(self, z: Vector) -> Vector:
-        return self.row_weights * self.loss.value(self.shifted(z), self.y)
+        return self._weighted(self.loss.value(self.shifted(z), self.y))
 
     def coupling(self, z: Vector, diagonal: Vector) -> Operator:
         shares = shares_of(diagonal)
