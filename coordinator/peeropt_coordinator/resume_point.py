@@ -11,8 +11,11 @@ An era is a stretch with the same members, data and graph, in which the run is d
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from peeropt_coordinator.journal import Journal
 from peeropt_coordinator.roster import Connection
+from peeropt_core.data.summary import Summary
 
 Key = tuple[int, int]  # era, iteration
 
@@ -30,7 +33,7 @@ def find_beginning(
     held = {rank: set(connection.inventory or ()) for rank, connection in members.items()}
     if (list(members), dead_links) == (journal.members, journal.dead_links):
         records = [(journal.agents[rank], connection) for rank, connection in members.items()]
-        if all(record.summary == connection.summary for record, connection in records):
+        if all(_is_unchanged(record.summary, connection.summary) for record, connection in records):
             shared = [key for key in set.intersection(*held.values()) if key[0] == journal.era]
             if shared:
                 return Beginning(False, max(shared)[1], dict.fromkeys(members, max(shared)))
@@ -39,3 +42,12 @@ def find_beginning(
     newest = {rank: max(keys) for rank, keys in held.items() if keys}
     era, iteration = max(newest.values(), default=(0, 0))
     return Beginning(True, iteration, {r: key for r, key in newest.items() if key[0] == era})
+
+
+def _is_unchanged(recorded: Summary, now: Summary | None) -> bool:
+    """A journal of format 1 may lack the fingerprint and the positions, which then do not count."""
+    return now is not None and recorded == replace(
+        now,
+        fingerprint=recorded.fingerprint and now.fingerprint,
+        positions=recorded.positions and now.positions,
+    )

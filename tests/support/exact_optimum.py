@@ -128,7 +128,7 @@ class Exact:
 
     def _centre(self, v, mu):
         value, derivatives = self._barrier(v, mu)
-        for _ in range(60):
+        for _ in range(400):
             g, H = derivatives()
             if self.constraint == "simplex":
                 row = np.array([ONE] * self.size + [ZERO] * len(self.bounded))

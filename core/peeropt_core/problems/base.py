@@ -39,6 +39,7 @@ class Assessment:
     residual: float
     certificate: Certificate
     worse_than_start: bool = False
+    scale: float | None = None  # where it is not the problem's
     refining: bool = False  # the next step gains digits, so a met tolerance does not end the run
     dead_end: str | None = None  # why no method can get on from this point, with the remedy
 

@@ -83,7 +83,7 @@ class StoppingRule:
         self.pace = Pace()
 
     def record(self, iteration: int, found: Assessment, spread: float, cost: Cost) -> Progress:
-        scale, trend = self._algorithm.problem.scale, self.trend
+        scale, trend = found.scale or self._algorithm.problem.scale, self.trend
         stalled = 0 < abs(trend.last) < math.inf and (
             abs(trend.last - found.objective) <= 1e-7 * found.residual
         )

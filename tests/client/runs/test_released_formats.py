@@ -64,6 +64,20 @@ def test_a_journal_and_checkpoints_of_format_1_are_resumed(stopped):
     assert result.coef == pytest.approx(peeropt.load(FORMATS / "run-1").coef, abs=1e-12)
 
 
+@pytest.mark.slow
+def test_a_checkpoint_of_newton_is_resumed_on_a_column_of_years(tmp_path):
+    stopped = shutil.copytree(FORMATS / "stopped-newton-1", tmp_path / "stopped")
+    before = peeropt.load(stopped / "run").history
+    done = processes.peeropt("run", "job.toml", "--out", "run", "--resume", cwd=stopped)
+    assert done.returncode == 0, done.stderr
+    result, fresh = peeropt.load(stopped / "run"), stopped / "rows.csv"
+    assert "Resumed from the checkpoint of iteration 2." in [e.text for e in result.events]
+    assert result.history[:3] == before
+    assert result.history[3].objective < before[-1].objective
+    expected = peeropt.solve(fresh, loss="logistic", l2=0.001, agents=2, simulate=True)
+    assert result.coef == pytest.approx(expected.coef, rel=1e-10)
+
+
 def saved_arrays(case):
     plan = plan_for(case)
     snapshots = epoch(plan, range(plan.blueprint.agents), stop_at=0).snapshots

@@ -2,14 +2,14 @@
 certify the point and give the next step. A line search follows only if the objective did not fall.
 """
 
-import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.algorithms.check import Check
 from peeropt_core.algorithms.newton import quasi_newton, working_set
+from peeropt_core.algorithms.newton.convergence import Convergence, Promises
 from peeropt_core.algorithms.newton.line_search import NOISE, SUFFICIENT, search
 from peeropt_core.algorithms.newton.partial_step import PartialStep
 from peeropt_core.algorithms.newton.root_step import QuadraticModel, Step
@@ -22,7 +22,6 @@ from peeropt_core.problems.linear.basis import Basis, find_basis
 from peeropt_core.problems.linear.certificates import NO_QUERY, Evidence
 from peeropt_core.problems.linear.hessian import MAX_ORDER, RowHessian
 from peeropt_core.problems.linear.problem import LinearProblem
-from peeropt_core.problems.linear.stationarity import NewtonDecrement
 
 _FUTILE_STEPS = 3
 # The Hessian's cost grows with the square of its order. Between this and MAX_ORDER it is summed
@@ -32,8 +31,6 @@ _TRIAL_PRODUCTS = 30
 # A quadratic falls by half of what its slope promises, and an exponential tail by 0.63. There
 # Newton's steps are too short, and a search for a longer one saves more than its pass.
 _TAIL_FALL = 0.62
-# A step that promises this share of the objective changes the twelfth digit of the fit.
-_NEGLIGIBLE = 1e-24
 
 
 def _none() -> Vector:
@@ -89,13 +86,11 @@ class Newton(Algorithm[State]):
         L = risk.curvature * float(risk.column_sizes @ risk.column_sizes) + risk.l2
         self._single = not risk.quadratic and risk.l2 > 1e-5 * L and 1e-15 < L < 1e15
         self._basis: Basis | None = problem.basis
-        # Where the gradient's rounding exceeds a weak penalty, no duality gap can be small.
-        self._second: NewtonDecrement | None = None
         cheap = not self._selective and risk.size <= _CHEAP_ORDER
         if self._basis is None and cheap and (risk.quadratic or risk.weakly_penalised):
-            self._basis = basis = await find_basis(risk, self.net)
-            if risk.weakly_penalised and basis.complete and risk.outputs == 1:
-                self._second = NewtonDecrement(risk, problem.certifier.tolerance, basis)
+            self._basis = await find_basis(risk, self.net)
+        refine = bool(problem.site.job.stop.refine)
+        self._convergence = Convergence(problem.certifier, self._basis, refine=refine)
         if type(risk.constraint) is Simplex and (x == x[0]).all():
             # The centre has no zeros and may have huge scores. This vertex has the smallest.
             x = problem.toward(x, risk.entry_sizes, 1.0)
@@ -183,9 +178,8 @@ class Newton(Algorithm[State]):
         if query.size:
 
             def judge(*sums: Array) -> tuple[Assessment, Message]:
-                evidence = certifier.read(u, *sums)
-                refining = self._is_refining(state, evidence, state.target, state.next_promise)
-                return replace(certifier.judge(evidence), refining=refining), (np.ones(1),)
+                step = Step(state.target, state.next_promise)
+                return self._assessment(state, certifier.read(u, *sums), step), (np.ones(1),)
 
             await check.total(*certifier.terms(z, query), then=judge)
 
@@ -210,26 +204,18 @@ class Newton(Algorithm[State]):
         evidence = certifier.read(u, *sums)
         objective, fall = evidence.objective, state.objective - evidence.objective
         noise = NOISE * max(risk.scale, abs(objective)) + certifier.rounding(evidence)
-        if state.origin.size and not fall >= SUFFICIENT * state.promise - min(
-            noise, 2 * state.noise
-        ):
+        enough = SUFFICIENT * state.promise - min(noise, 2.0 * state.noise)
+        if state.origin.size and not fall >= enough:
             return None, (np.ones(1),)
         step, chosen = self._plan(state, evidence)
         on_tail = fall > _TAIL_FALL * state.promise and step.promise > 1e-7 * risk.scale
         on_tail = on_tail and not (risk.constraint or risk.quadratic)
 
-        assessment, query = None, NO_QUERY
-        if check.due:
-            refining = self._is_refining(state, evidence, step.target, step.promise)
-            assessment = replace(certifier.judge(evidence), refining=refining)
-            goal = certifier.tolerance * risk.scale
-            if assessment.residual > goal and self._second and (risk.quadratic or self.exhausted):
-                second = replace(self._second.judge(evidence), refining=refining)
-                assessment = second if second.residual <= goal else assessment
-            if assessment.residual > goal and not refining:
-                query = certifier.query(evidence)
+        found, query = self._assessment(state, evidence, step) if check.due else None, NO_QUERY
+        if found and found.residual > self._convergence.goal and not found.refining:
+            query = certifier.query(evidence)
         figures = np.array([objective, noise, step.promise, on_tail])
-        return None if query.size else assessment, (figures, step.target, chosen, query)
+        return None if query.size else found, (figures, step.target, chosen, query)
 
     def _plan(self, state: State, evidence: Evidence) -> tuple[Step, Indices]:
         """The next step if the sums are enough for it, and the working set if there is one."""
@@ -243,19 +229,11 @@ class Newton(Algorithm[State]):
             step = QuadraticModel(risk, u, g).step(evidence.hessian)
         return step, chosen
 
-    def _is_refining(self, state: State, at: Evidence, target: Vector, promise: float) -> bool:
-        """Whether the job wants all digits, and the next step would gain some."""
-        risk = self.problem.risk
-        if not self.problem.site.job.stop.refine:
-            return False
-        excess = min(at.objective - risk.floor, risk.scale)
-        least = max(_NEGLIGIBLE * excess, risk.curvature * (risk.score_rounding(at.u) / 16) ** 2)
-        if not target.size:  # each exact step squares the error, so the last one tells
-            return (
-                bool(state.exact) and not state.futile and state.promise > math.sqrt(least * excess)
-            )
-        # Toward a minimum at infinity the promise falls by 1/e a step, and no digit is gained.
-        return least < promise < (0.1 if risk.unpenalised else 0.5) * state.promise
+    def _assessment(self, state: State, evidence: Evidence, step: Step) -> Assessment:
+        planned = step.target.size > 0
+        known = state.exact and (planned or not state.futile)
+        promises = Promises(state.promise if known else None, step.promise if planned else None)
+        return self._convergence.assess(evidence, promises, exhausted=self.exhausted)
 
     def _is_whole(self, state: State) -> bool:
         """Whether the next step moves all entries, by a Hessian that the examination gives."""

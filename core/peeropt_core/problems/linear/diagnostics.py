@@ -16,6 +16,9 @@ from peeropt_core.problems.linear.risk import Risk
 _MOVED, _STILL = 0.3, 0.01
 _FAR = 1e6  # steps ahead, where the loss must still be falling
 _NAMED = 1e-3  # the share of the direction, beside the largest term's, from which a term counts
+_NEWTON_STEPS = 8
+_LONGEST_STEP = 30.0  # in scores, since no line search guards these steps
+_NONE: Indices = np.zeros(0, np.int64)
 
 
 async def separating_columns(
@@ -26,13 +29,26 @@ async def separating_columns(
     Two directions are tried. The point u itself separates if it fits every row. Its Newton
     `step`, which is found here if it is not given, does if the data separate even in part.
     """
-    none = np.zeros(0, dtype=np.int64)
     if risk.quadratic or not (risk.unpenalised and risk.convex):
-        return none
-    if step is None and basis is not None:
+        return _NONE
+    if step is not None or basis is None:
+        return _NONE if _is_settled(risk, step) else await _try_directions(risk, u, step, net)
+    # Another method may have ended far from the optimum, where the step does not yet tell.
+    for _ in range(_NEWTON_STEPS):
         step = await _newton_step(risk, basis, u, net)
-    if step is not None and np.abs(risk.entry_sizes * step).sum() < 1e-7:
-        return none
+        if _is_settled(risk, step):
+            break
+        if (columns := await _try_directions(risk, u, step, net)).size:
+            return columns
+        u = u + step / max(np.abs(risk.entry_sizes * step).max() / _LONGEST_STEP, 1.0)
+    return _NONE
+
+
+def _is_settled(risk: Risk, step: Vector | None) -> bool:
+    return step is not None and bool(np.abs(risk.entry_sizes * step).sum() < 1e-7)
+
+
+async def _try_directions(risk: Risk, u: Vector, step: Vector | None, net: Network) -> Indices:
     z = risk.scores(u)
     trials = [(u, 0.0)] + ([] if step is None else [(step, _STILL)])
     (counts,) = await net.total(np.array([_votes(risk, z, *trial) for trial in trials]))
@@ -41,7 +57,7 @@ async def separating_columns(
             shares = np.abs(direction.reshape(risk.A.width, -1)).max(axis=1) * risk.column_sizes
             order = np.argsort(-shares, kind="stable")
             return order[: np.count_nonzero(shares > _NAMED * shares.max())]
-    return none
+    return _NONE
 
 
 async def _newton_step(risk: Risk, basis: Basis, u: Vector, net: Network) -> Vector:
@@ -84,5 +100,5 @@ def collinearity_warning(names: Sequence[str]) -> str:
     return (
         f"The columns {name_some(names, 10)} are collinear to within rounding, so the data do not "
         "determine their separate weights. Remove one that the others explain, or add a small "
-        "problem.l2."
+        "problem.l2. For categories, data.formula leaves out a reference level."
     )

@@ -36,6 +36,7 @@ class Risk:
     curvature: float  # a bound on ℓ″, or its mean at the start where there is none
     floor: float  # the mean loss never falls below this
     scale: float  # what the tolerance is a share of
+    scale_at_zero: float = 0.0  # F(0), the most that rounding may raise the scale to
 
     @property
     def shape(self) -> tuple[int, ...]:

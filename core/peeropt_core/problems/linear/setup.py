@@ -79,6 +79,7 @@ async def set_up(site: Site, X: Matrix, loss: ShardLoss, net: Network) -> Setup:
         curvature=loss.loss.smoothness if bounded else curvature,
         floor=max(floor, NO_FLOOR),
         scale=abs(at_zero),
+        scale_at_zero=abs(at_zero),
     )
     zero_row, null = np.append(-origins, [1.0] * intercept), None
     if isinstance(loss, StratifiedLoss):

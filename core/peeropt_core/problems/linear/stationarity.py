@@ -10,7 +10,7 @@ from peeropt_core.problems.base import Certificate
 from peeropt_core.problems.linear.basis import Basis
 from peeropt_core.problems.linear.certificates import NO_QUERY, Certifier, Evidence
 from peeropt_core.problems.linear.hessian import RowHessian, positive
-from peeropt_core.problems.linear.risk import Risk
+from peeropt_core.problems.linear.risk import EPSILON, Risk
 
 _HESSIAN: Vector = np.ones(1)  # the query for it
 
@@ -82,19 +82,33 @@ class NewtonDecrement(Stationarity):
             # A gradient alone is never enough to pass.
             share = max(self._share(u, g), math.sqrt(self.tolerance))
             return self._or_floor(evidence, share * risk.scale)
-        g, w = risk.with_ridge(g.copy(), u), risk.penalised
-        sign = 1.0 if risk.constraint else np.sign(u[w])
-        g[w] += np.where(sign, risk.l1 * sign, np.clip(-g[w], -risk.l1, risk.l1))
-        nu = np.where((g > 0) & (u * self._L <= g), g, 0.0) if risk.constraint else 0.0 * g
-        slack = float(nu @ u)
+        g, slack = self._subgradient(u, risk.with_ridge(g.copy(), u))
         if not risk.quadratic:
-            decrement = float((g - nu) @ basis.solve(evidence.hessian, g - nu))
+            decrement = float(g @ basis.solve(evidence.hessian, g))
             # Toward a minimum at infinity the error is the whole decrement, not half of it.
             return self._or_floor(evidence, slack + 2.0 * decrement)
         error = self._gradient_error(evidence)
-        distance = np.linalg.norm(basis.T.T @ (g - nu)) + np.linalg.norm(basis.T.T * error)
+        distance = np.linalg.norm(basis.T.T @ g) + np.linalg.norm(basis.T.T * error)
         distance = distance * (1.0 + basis.error) + risk.score_rounding(u) + risk.export_rounding(u)
         gap = slack + 0.5 * float(distance) ** 2
         if not basis.complete:  # a direction that was left out may hold a better fit
             return self._or_floor(evidence, gap)
         return min(gap, evidence.objective + self.rounding(evidence)), "strong-convexity"
+
+    def _subgradient(self, u: Vector, g: Vector) -> tuple[Vector, float]:
+        """g + ξ − ν for a slope ξ of the l1 penalty and a multiplier ν, kept short; and ν·u."""
+        risk, T = self.risk, self._basis.T
+        l1 = risk.l1 * (np.arange(risk.size) < risk.penalised.stop)
+        if risk.constraint:
+            least, most = np.where(u * self._L <= np.maximum(g + l1, 0.0), -np.inf, g + l1), g + l1
+        else:
+            least, most = g + np.where(u > 0, l1, -l1), g + np.where(u < 0, -l1, l1)
+        short = np.clip(0.0, least, most)
+        # Rounding gives collinear columns the same error in g, which the Hessian knows to be
+        # harmless. Removing it from some of them alone would make it look like a real slope.
+        if risk.outputs == 1 and (free := (u == 0) & (least < most)).any():
+            alike = short.copy()
+            alike[free] -= np.linalg.lstsq(T[free].T, T.T @ short, rcond=EPSILON**2)[0]
+            candidates = short, np.clip(alike, least, most)
+            short = min(candidates, key=lambda s: float(np.linalg.norm(T.T @ s)))
+        return short, float((most - short) @ u) if risk.constraint else 0.0

@@ -258,6 +258,13 @@ def through_origin(**keys):
 
 
 @pytest.mark.slow
+def test_a9a_with_an_intercept_takes_at_most_twelve_passes_with_its_set_up(real_data):
+    ((outcome, _),) = on_ten_agents(real_data / "a9a", ({}, section("logistic", l2=1e-3)))
+    assert (outcome.ending.status, outcome.history[-1].certificate) == ("converged", "duality-gap")
+    assert sum(outcome.cost.messages) <= 12 * 18
+
+
+@pytest.mark.slow
 def test_a9a_reaches_its_pooled_optima(real_data):
     ridge, net, ball = on_ten_agents(
         real_data / "a9a",

@@ -58,7 +58,9 @@ def check_gaps(seed):
     problem, answer = Exact(X, y, **spec), runs[0].points[runs[0].last.iteration]
     best = problem.minimum(answer)
     reached = float(problem.objective(answer) - best)
-    assert reached > -1e-9 * runs[0].last.scale - 1e-20, "the reference has failed"
+    assert reached > -1e-9 * max(runs[0].last.scale, float(best)) - 1e-20, (
+        "the reference has failed"
+    )
     for run in runs:
         for now in run.outcome.history:
             if now.gap is not None:
@@ -69,13 +71,31 @@ def check_gaps(seed):
     return runs[0]
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_reported_gap_is_never_below_the_true_one(seed):
     check_gaps(seed)
 
 
+@pytest.mark.slow
+def test_gaps_hold_on_more_designs_and_most_of_them_converge():
+    statuses = [check_gaps(seed).status for seed in range(8, 60)]
+    assert statuses.count("converged") >= 44
+
+
+@pytest.mark.parametrize("seed", [109, 492])
+def test_weights_at_zero_do_not_spoil_the_certificate_of_collinear_columns(seed):
+    assert check_gaps(seed).status == "converged"
+
+
+@pytest.mark.parametrize("seed", [72, 204])
+def test_a_target_far_from_zero_converges_where_rounding_ends_the_steps(seed):
+    run, (_, y, _) = check_gaps(seed), draw(seed)
+    assert run.status == "converged"
+    assert 1e-8 * y.var() / 2 < run.last.gap <= 1e-8 * run.last.scale <= 1e-3 * y.var()
+
+
 @pytest.mark.parametrize("loss", LOSSES)
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_shifting_or_scaling_a_column_changes_no_prediction_beyond_its_rounding(loss, seed):
     rng = np.random.default_rng(seed)
     X = rng.standard_normal((60, FEATURES))

@@ -44,16 +44,17 @@ def test_an_arm_without_events_is_named_and_one_event_is_enough(loss, name, even
     arm, y = np.repeat([0.0, 1.0], [13_775, 10_115]), np.zeros(23_890)
     y[: events[0]] = y[len(y) - events[1] :] = 1
     X = np.column_stack([np.random.default_rng(0).standard_normal(len(y)), arm])
-    found = warnings_of(X, y, {"algorithm": {"name": name}}, loss=loss)
+    sections = {"algorithm": {"name": name}, "stop": {"max_iterations": 25}}
+    found = warnings_of(X, y, sections, loss=loss)
     assert [text[:29] for text in found] == ["The data are separated by x1:"] * (0 in events)
 
 
 @pytest.mark.parametrize("loss", ["logistic", "multinomial"])
-@pytest.mark.parametrize("name", ["newton", "lbfgs"])
+@pytest.mark.parametrize("name", ["newton", "nids"])
 @pytest.mark.parametrize(("noise", "l2"), [(0.0, 0.0), (0.0, 1e-6), (2.0, 0.0)])
 def test_only_separable_classes_without_a_penalty_are_warned_of(loss, name, noise, l2):
     X, y = make_rows(loss, rows=40, features=2, noise=noise)
-    sections = {"algorithm": {"name": name}, "stop": {"max_iterations": 1000, "check_every": 50}}
+    sections = {"algorithm": {"name": name}, "stop": {"max_iterations": 100, "check_every": 50}}
     found = warnings_of(X, y, sections, loss="logistic", l2=l2)
     assert len(found) == (not noise and not l2)
 
