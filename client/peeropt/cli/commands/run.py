@@ -11,11 +11,8 @@ from peeropt.api.shorthand_keys import KEYS
 from peeropt.cli import data_options, shared_options
 
 
-class _NumberOrCv(click.ParamType):
-    name = "x|cv"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return value if value == "cv" else click.FLOAT.convert(value, param, ctx)
+def _number_or_cv(text: str) -> float | str:
+    return text if text == "cv" else float(text)
 
 
 @click.command("run")
@@ -28,10 +25,25 @@ class _NumberOrCv(click.ParamType):
 @shared_options.plugins
 @shared_options.page
 @click.option("--loss", help="squared, logistic, … Needed with a data file.")
-@click.option("--l1", type=_NumberOrCv(), help="Weight of the l1 penalty. cv cross-validates it.")
-@click.option("--l2", type=_NumberOrCv(), help="Weight of the l2 penalty. cv cross-validates it.")
+@click.option(
+    "--l1",
+    type=_number_or_cv,
+    metavar="X|cv",
+    help="Weight of the l1 penalty. cv cross-validates it.",
+)
+@click.option(
+    "--l2",
+    type=_number_or_cv,
+    metavar="X|cv",
+    help="Weight of the l2 penalty. cv cross-validates it.",
+)
 @click.option("--constraint", help="l1-ball, box, …")
-@click.option("--radius", type=_NumberOrCv(), help="The constraint's size. cv cross-validates it.")
+@click.option(
+    "--radius",
+    type=_number_or_cv,
+    metavar="X|cv",
+    help="The constraint's size. cv cross-validates it.",
+)
 @click.option("--target", help="The target column's name or index. Default: the last.")
 @data_options.options
 @click.option("--test", type=click.Path(), help="Held-out rows to score the model on.")

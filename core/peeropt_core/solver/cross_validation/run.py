@@ -6,6 +6,7 @@ change, the folds do too, so the search begins again.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -72,7 +73,9 @@ class _SearchRun:
         if not (arrays := saved.part("search")):
             self.state = await self.search.start()
             return
-        fields = {name: np.array(one) if one.ndim else one.item() for name, one in arrays.items()}
+        fields: dict[str, Any] = {
+            name: np.array(one) if one.ndim else one.item() for name, one in arrays.items()
+        }
         self.state = SearchState(**fields)
         cost = Cost.from_flat(saved.arrays["cost"].tolist())
         self._net.messages, self._net.bytes = list(cost.messages), list(cost.bytes)

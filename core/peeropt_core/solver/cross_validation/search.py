@@ -74,8 +74,13 @@ class Search:
         losses, weights = await self._net.total(np.nan_to_num(state.losses, nan=1e100), weights)
         means = losses / weights
         errors = means.std(axis=1, ddof=1) / np.sqrt(len(weights))
-        columns = (tuple(one.tolist()) for one in (state.values, means.mean(axis=1), errors))
-        return PenaltyPath(self._site.job.problem.tuned, *columns, state.unconverged)
+        return PenaltyPath(
+            key=self._site.job.problem.tuned,
+            values=tuple(state.values.tolist()),
+            losses=tuple(means.mean(axis=1).tolist()),
+            errors=tuple(errors.tolist()),
+            unconverged=state.unconverged,
+        )
 
 
 def _warm_start(state: SearchState) -> Vector:

@@ -239,3 +239,11 @@ def test_a_computation_longer_than_the_ping_timeout_is_not_a_death(launcher, run
 def test_an_agent_that_raises_ends_the_run_with_its_name_and_error(run_with_mishap):
     with pytest.raises(RunError, match=r"(?s)agent-2 failed.*ZeroDivisionError"):
         run_with_mishap({2: "1 / 0"})
+
+
+def test_a_run_with_cross_validation_goes_on_from_halfway_to_the_same_bits(launcher):
+    problem = {"loss": "squared", "l1": "cv", "folds": 3}
+    job = {"problem": problem, "recovery": {"checkpoint_seconds": 0}}
+    result = launcher.run(kill(1, at=16), kill(2, at=30), job=job)
+    launcher.assert_same_bits(result, job)
+    assert resumed_from(result) == [15, 30]  # in the search, and in the final fit
