@@ -1,5 +1,6 @@
 """A job made ready to run on this machine: settled, with its network and every agent's rows."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +20,13 @@ from peeropt_core.models.fitted import Model
 from peeropt_core.run_records import RunRecord
 from peeropt_core.solver.simulator import Observer, schema_of, simulate
 from peeropt_proto.reliable_link import wire_size
+
+log = logging.getLogger(__name__)
+
+_DIVIDED_INTO_SITES = (
+    "The rows are divided among %d agents, and each gets a baseline hazard or an intercept of its "
+    "own. Give a file for each real site, or run on one agent."
+)
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,8 @@ def make_plan(job: Job, data: Table | Sequence[Table] | None = None) -> Plan:
     # Bad data is refused now, under the name that the user knows.
     if not isinstance(given, Sequence):
         check_categories(given, job.data, whole=True)
+        if network.agents > 1 and (job.data.site_effects or "event" in given.auxiliary):
+            log.warning(_DIVIDED_INTO_SITES, network.agents)
         whole = missing.settle(given, job.data)
         parts = partition(whole, job.data, job.problem.task, network.agents, job.seed)
         return Plan(job, network, parts, schema_of(job, {whole.source: whole}))

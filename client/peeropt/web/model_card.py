@@ -26,15 +26,19 @@ def model_card(model: Model | None) -> h.Element:
 def _about(model: LinearModel, terms: Terms) -> str:
     classes, coef = model.schema.classes, terms.coef
     about = f"{np.count_nonzero(coef):,} of {coef.size:,} are not zero, in the data's own units."
+    if model.inference:
+        about = f"{min(np.count_nonzero(coef), MAX_COEFFICIENTS)} of {coef.size:,} terms."
     if model.deviations is not None:
         about += " They are ranked and drawn by their effect per standard deviation."
     if len(classes) > 2 and model.inference:
         return f"{about} Each compares its class with {shown(classes[0], 40)}."
     if len(classes) > 2:
         return f"{about} Each of the {len(classes):,} classes has its own."
-    if not model.response.hazard:
+    if not (model.response.hazard or model.sites):
         about += f" The intercept is {float(model.intercept):.6g}."
-    if classes:
+    if classes and model.inference:
+        about += f" The odds are those of the class {shown(classes[-1], 40)}."
+    elif classes:
         about += f" Positive ones speak for the class {shown(classes[-1], 40)}."
     return about
 

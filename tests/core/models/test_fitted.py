@@ -197,6 +197,26 @@ def test_models_of_format_1_still_open(tmp_path, name, content, expected):
     ]
 
 
+def test_a_model_of_format_1_keeps_the_identity_whatever_its_loss_is_called(tmp_path):
+    """Its `poisson` was a plugin."""
+    buffer = io.BytesIO()
+    with np.load(FIXTURES / "model-1.npz") as arrays:
+        about = np.frombuffer(arrays["model"].tobytes().replace(b"squared", b"poisson"), np.uint8)
+        np.savez(buffer, **{**arrays, "model": about})
+    model = model_from_bytes(buffer.getvalue())
+    assert (model.loss, predict(tmp_path, model, "size,colour\n3,red\n")) == ("poisson", [103.5])
+
+
+def test_a_model_of_format_2_opens_with_its_link_errors_and_sites(tmp_path):
+    """Counts per year were 2 and 6 at the north's two doses, and 4 and 12 at the south's."""
+    model = model_from_bytes((FIXTURES / "model-2.npz").read_bytes())
+    rows = "dose,years\n0,1\n1,10\n"
+    assert predict(tmp_path, model.at_site("north"), rows) == pytest.approx([2, 60])
+    assert predict(tmp_path, model.at_site("south"), rows) == pytest.approx([4, 120])
+    assert model.inference.coef == pytest.approx([(1 / 6 + 1 / 18) ** 0.5])
+    assert model.deviations == pytest.approx([0.5])
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

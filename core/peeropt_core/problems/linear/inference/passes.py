@@ -27,6 +27,7 @@ from peeropt_core.problems.linear.stratified.site_intercepts import join
 _REASONS = tuple(Unidentified)
 _ALIASED, _SEPARATED, _SATURATED = (-1.0 - place for place in range(len(_REASONS)))
 _NULL_STEPS = 50
+_ROUNDINGS = 4.0  # residuals within this many roundings of the scores are no noise of the data
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +94,9 @@ class _Root:
         self._covariance = Covariance(risk, fit.basis, bool(fit.separating.size), *triangles)
         parameters = self._covariance.rank + totals.site_intercepts
         freedom = totals.rows - parameters
-        pearson = totals.pearson / freedom if freedom > 0 else 0.0
+        rounding = _ROUNDINGS * (risk.score_rounding(fit.u) + risk.export_rounding(fit.u))
+        exact = totals.loss <= risk.total_weight * risk.curvature * rounding**2
+        pearson = totals.pearson / freedom if freedom > 0 and not exact else 0.0
         # Without residuals there is nothing to estimate a dispersion or a sandwich from.
         self._saturated = not pearson and (self._sums.has_dispersion or self._sums.robust)
         self._dispersion = pearson if self._sums.has_dispersion and not self._sums.robust else 1.0

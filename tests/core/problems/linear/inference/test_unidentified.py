@@ -63,6 +63,13 @@ def test_as_many_terms_as_rows_leave_no_dispersion():
     assert (table.aic, table.dispersion) == (None, None)
 
 
+@pytest.mark.parametrize(("noise", "note"), [(0, "saturated"), (1e-9, None)])
+def test_the_rounding_of_an_exact_fit_is_not_taken_for_noise(noise, note):
+    rows = draw("squared")
+    rows.y = rows.X @ [0.3, 0.1, 0] + noise * np.random.default_rng(0).standard_normal(150)
+    assert set(notes(rows.solve("squared").summary())) == {note}
+
+
 @pytest.mark.parametrize(
     "settings", [{"problem.errors": "none"}, {"stop.max_iterations": 1}, {"problem.l1": 1e-3}]
 )

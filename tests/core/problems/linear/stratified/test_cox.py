@@ -95,6 +95,13 @@ def test_a_lasso_meets_the_conditions_of_its_optimum(algorithm):
     assert abs(gradient[2]) < 0.05
 
 
+def test_one_table_divided_among_agents_is_warned_of(caplog):
+    rows = draw("cox")
+    for agents in (1, 3):
+        peeropt.solve(rows.X, rows.y, loss="cox", agents=agents, simulate=True, **rows.columns)
+        assert ("each gets a baseline hazard" in caplog.text) == (agents > 1)
+
+
 def test_a_site_without_events_adds_nothing_but_no_event_at_all_is_refused():
     rows = draw("cox")
     rows.columns["event"][:45] = 0
