@@ -41,7 +41,7 @@ class Rules:
         refuse(policy, analyst_breaches(policy, analyst))  # a stranger learns nothing more
         refuse(policy, job_breaches(policy, self.reading, job, agents))
         table = settle(load(), job.data)
-        refuse(policy, table_breaches(policy, table, task))
+        refuse(policy, table_breaches(policy, table, job))
         if task is Task.DESCRIPTION:
             table = describable(policy, table)
             return table, summarize(table, job.data, task)

@@ -127,6 +127,7 @@ IDS_AS_CATEGORIES = {
     "max_categories": 1000,
     "exclude": ["dose", "room", "genome", "notes"],
 }
+CV = {"loss": "logistic", "l2": "cv"}
 REFUSED = {
     "ids and salaries as categories": (
         job(None, data=IDS_AS_CATEGORIES), "max_categories", "'patient' has too many.*'salary'"
@@ -135,6 +136,9 @@ REFUSED = {
     "a column that is not listed": (job("ill ~ age + notes"), "columns", "'notes'"),
     "few rows left": (job("ill ~ dose", data={"missing": "drop"}), "min_rows", "too few rows"),
     "weights on one row": (job(data={"weights": "cost"}), "min_rows", "'cost' rests on"),
+    "small folds": (
+        job(data={"weights": "age"}) | {"problem": CV | {"folds": 20}}, "min_rows", "a fold"
+    ),
     "a rare category": (job("ill ~ disease"), "min_count", "'disease' has a value"),
     "a rare class": (job("disease ~ age"), "min_count", "'disease' has a value"),
     "a rare value of two": (job("ill ~ transplant"), "min_count", "'transplant' sets"),
@@ -184,6 +188,10 @@ def test_the_search_finds_the_values_that_a_site_without_such_a_policy_sends(stu
     lax = job(None, data=IDS_AS_CATEGORIES, network={"names": ["Bonn", "Rome"]})
     study.remote().solve(lax, l2=0.1)
     assert re.search(OSLOS_VALUES.replace(b"Oslo", b"Bonn"), study.held_elsewhere())
+
+
+def test_cross_validation_passes_with_folds_that_are_large_enough(study):
+    assert study.remote().solve(job() | {"problem": CV}).status == "converged"
 
 
 def test_one_sites_policy_masks_a_fit_with_its_errors_and_all_is_logged(study, pooled_fit):

@@ -67,6 +67,22 @@ def test_each_limit_holds_exactly(vet, job, rule, admits, refuses):
         vet(job, more, **{rule: refuses})
 
 
+def test_min_rows_holds_in_each_fold_and_under_its_weights(vet):
+    def tuned(folds, **data):
+        problem = {"loss": "logistic", "l2": "cv", "folds": folds}
+        return settle_submitted(
+            parse_job({"problem": problem, "data": {"formula": FORMULA, **data}})
+        )
+
+    more = {"w": np.where(AT < 30, 100, 1)}
+    vet(tuned(20))
+    vet(job_of(weights="w"), more)
+    with refused("min_rows", "a fold"):
+        vet(tuned(20), min_rows=11)
+    with refused("min_rows", "a fold"):
+        vet(tuned(5, weights="w"), more)
+
+
 def test_a_refusal_lists_every_breach_and_no_value(vet):
     with pytest.raises(Refusal) as refusal:
         vet(job_of("ill ~ disease + patient"))
