@@ -188,13 +188,17 @@ class Newton(Algorithm[State]):
         with np.errstate(all="ignore"):
             terms = self.problem.certifier.terms(z)
             if self._is_whole(state) and not (basis and risk.quadratic):
-                transform = basis.transform if basis else None
-                terms = *terms, RowHessian(risk, z).triangle(transform, single=self._single)
+                terms = *terms, self.own_hessian(z)
         if state.origin.size and not all(np.abs(term).max(initial=0.0) < 1e290 for term in terms):
             # A wild step has overflowed. The root only needs to see that it failed.
             terms = tuple(np.zeros_like(term) for term in terms)
             terms[0][0] = 1e6 * risk.total_weight * (abs(state.objective) + risk.scale)
         return terms
+
+    def own_hessian(self, z: Vector) -> Vector:
+        """This agent's term at the scores z, as a triangle."""
+        transform = self._basis.transform if self._basis else None
+        return RowHessian(self.problem.risk, z).triangle(transform, single=self._single)
 
     def _judge(
         self, state: State, u: Vector, check: Check, sums: Message

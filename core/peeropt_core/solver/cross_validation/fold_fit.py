@@ -22,7 +22,8 @@ from peeropt_core.run_records import Cost, Progress
 from peeropt_core.solver.sync_point import Decision, StoppingRule, SyncCheck, Wishes
 
 # The choice rests on small differences between held-out losses, whatever the final fit asks for.
-TOLERANCE = 1e-8
+_TOLERANCE = 1e-8
+_STALE = 0.01  # the share by which the curvatures may move before a Hessian is formed again
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Fit:
 async def open_problem(site: Site, net: Network) -> LinearProblem:
     """The site's job, with the stopping rule of the fits along the path."""
     job = site.job
-    stop = StopSpec(TOLERANCE, _method_for(job).max_iterations)
+    stop = StopSpec(_TOLERANCE, _method_for(job).max_iterations)
     kind: type[LinearProblem] = resolve_name(job.problem.kind.problem)
     return await kind.open(replace(site, job=structs.replace(job, stop=stop)), net)
 
@@ -55,7 +56,25 @@ async def fit(problem: LinearProblem, net: Network, start: Vector) -> Fit:
 
 
 def _method_for(job: Job) -> type[Algorithm[Any]]:
-    return LBFGS if Newton.objection(job) else Newton
+    return LBFGS if Newton.objection(job) else _WarmNewton
+
+
+class _WarmNewton(Newton):
+    """From a warm start the rows' curvatures hardly move, so one Hessian serves several steps.
+
+    An ordinary fit cannot do this: its checkpoints would have to hold the Hessian.
+    """
+
+    _last: tuple[Vector, Vector] | None = None  # the curvatures, and the Hessian from them
+
+    def own_hessian(self, z: Vector) -> Vector:
+        curvatures = self.problem.risk.loss.curvature(z)
+        if self._last is not None:
+            before, hessian = self._last
+            if np.linalg.norm(curvatures - before) <= _STALE * np.linalg.norm(before):
+                return hessian
+        self._last = curvatures, super().own_hessian(z)
+        return self._last[1]
 
 
 @dataclass(frozen=True)
