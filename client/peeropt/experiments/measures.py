@@ -42,7 +42,7 @@ class Measure(StrEnum):
 
 _CAPTIONS = {
     Measure.DELAY: "time spent waiting for links",
-    Measure.GAP: "certificate / F(0)",
+    Measure.GAP: "relative certificate",
     Measure.EXCESS: "F − lowest F seen",
     Measure.REMAINING: "|F − the run's last F|",
     Measure.DISTANCE: "‖mean x − x*‖",

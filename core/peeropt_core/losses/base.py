@@ -47,8 +47,8 @@ class LossTraits(ABC):  # noqa: B024 (its subclasses have the abstract methods)
 class Loss(LossTraits):
     """Every method maps arrays of scores and targets, each (rows,), to one value per row.
 
-    For two classes y is ±1. A loss that calls itself convex must never fall below its
-    `lower_bound`: the certificate rests on both.
+    For two classes y is ±1. The proofs rest on `convex` and on `lower_bound`. The bound of a
+    user's loss is tested on every row, and lowered where it does not hold.
     """
 
     smoothness: float = 1.0  # a bound on the second derivative's size; inf if there is none

@@ -51,7 +51,7 @@ def _number_or_cv(text: str) -> float | str:
 @click.option("--agents", type=int, help="How many agents. Default: 4.")
 @click.option("--topology", help="ring (default), star, complete, …")
 @click.option("--algorithm", help="Default: auto.")
-@click.option("--tolerance", type=float, help="Stop within this share of F(0) of the optimum.")
+@click.option("--tolerance", type=float, help="Stop at this relative gap to the optimum.")
 @click.option("--max-iterations", type=int, help="Stop here at the latest.")
 def command(source: Path, **given: Any) -> None:
     """Run a job, or fit a data file, with a process for each agent."""

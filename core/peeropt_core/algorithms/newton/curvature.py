@@ -81,8 +81,8 @@ def _solve_definite(H: Vector, b: Vector) -> Vector:
             solution: Vector = cho_solve(factor, b, check_finite=False)
             return solution
     unit = H.diagonal() ** -0.5
-    scaled: Vector = np.linalg.solve(H * unit * unit[:, None], unit * b)
-    return unit * scaled
+    p: Vector = unit * np.linalg.solve(H * unit * unit[:, None], unit * b)
+    return p
 
 
 class Factored(Explicit):

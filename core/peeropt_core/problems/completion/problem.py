@@ -24,6 +24,7 @@ from peeropt_core.network import UNION, Message, Network
 from peeropt_core.problems.base import MAX_SIZE, Assessment, Problem, Site
 from peeropt_core.problems.completion.biases import DEFAULT_RIDGE, fit_biases
 from peeropt_core.problems.completion.lanczos import norm_bound, top_pair
+from peeropt_core.problems.flatness import FLAT, is_flat
 
 # The doubles in a set of compressed factors: 17 MB. An agent keeps up to two such sets, and a
 # checkpoint or the gathering of the model holds several more for a moment.
@@ -155,6 +156,8 @@ class CompletionProblem(Problem):
         gap = float(g @ point) + self.radius * largest
         if self.convex:
             gap = min(gap, objective)  # F* ≥ 0
+        elif is_flat(objective, float(np.abs(g).sum()), self.loss.smoothness, self.scale):
+            return Assessment(objective, self.scale, "stationarity", dead_end=FLAT)
         # Only a method that ignores the radius can be outside the ball. That is not converged.
         residual = max(gap, (trace_norm / self.radius - 1.0 - 1e-9) * self.scale, 0.0)
         return Assessment(objective, residual, "frank-wolfe-gap" if self.convex else "stationarity")

@@ -116,11 +116,13 @@ class _Root:
         return self._finish(T, (root[:, None] * vectors.T / unit) @ self._R, 0.0)
 
     def _finish(self, T: Vector, R: Vector, error: float) -> Message:
+        """Leave out the directions that are only rounding. `error` is that of T so far."""
         sizes = np.sqrt(self._G.diagonal()[self._used])
         raw = np.maximum(self._sizes_before_centring[self._used], sizes)
         aliased = np.ones(len(self._G), dtype=bool)
         aliased[self._used] = False
-        if np.linalg.norm(raw[:, None] * T) * _COLLINEAR * len(raw) ** 0.5 > 1.0:
+        # This bound on the condition number spares most designs the decomposition.
+        if np.linalg.norm(raw[:, None] * T) * len(raw) ** 0.5 > 1.0 / _COLLINEAR:
             _, singular, directions = np.linalg.svd(R / raw)
             largest = max(singular[0], 1.0)
             aliased[self._used] = _involved(singular, directions, singular < _COLLINEAR * largest)
@@ -128,17 +130,12 @@ class _Root:
                 T = directions[kept].T / singular[kept] / raw[:, None]
                 R = singular[kept, None] * directions[kept] * raw
                 error = 8.0 * EPSILON * largest / singular[kept].min(initial=1.0)
-        condition = (
-            float(np.linalg.norm(sizes[:, None] * T, 2))
-            if error == 0 or T.shape[1] < len(T)
-            else 1.0
-        )
+        condition = float(np.linalg.norm(sizes[:, None] * T))  # or within √width of it
         error += 8.0 * EPSILON * condition * len(raw) ** 0.5
-        wide = self._widened(T)
-        transform = wide if condition > _ILL_CONDITIONED else None
-        columns = np.flatnonzero(aliased)
-        R, complete = self._widened(R.T).T, T.shape[1] == len(T)
-        self.basis = Basis(columns, transform, wide, R, self._triangle, error, complete)
+        complete, columns = T.shape[1] == len(T), np.flatnonzero(aliased)
+        T, R = self._widened(T), self._widened(R.T).T
+        transform = T if condition > _ILL_CONDITIONED else None
+        self.basis = Basis(columns, transform, T, R, self._triangle, error, complete)
         return columns, np.zeros(0) if transform is None else transform
 
     def _widened(self, by_column: Vector) -> Vector:

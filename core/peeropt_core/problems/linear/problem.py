@@ -17,6 +17,7 @@ from peeropt_core.models.fitted import LinearModel, Model
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import MAX_SIZE, Assessment, Preconditioner, Site
 from peeropt_core.problems.feature_matrix import Features
+from peeropt_core.problems.flatness import FLAT, is_flat
 from peeropt_core.problems.linear import diagnostics
 from peeropt_core.problems.linear.basis import Basis, find_basis
 from peeropt_core.problems.linear.certificates import Certifier, DualityGap, FrankWolfeGap
@@ -27,7 +28,7 @@ from peeropt_core.problems.linear.job_loss import shard_loss_of
 from peeropt_core.problems.linear.local_prox import exact_prox
 from peeropt_core.problems.linear.preconditioner import centre_and_scale
 from peeropt_core.problems.linear.risk import Risk
-from peeropt_core.problems.linear.robust_start import FLAT, is_flat, robust_start
+from peeropt_core.problems.linear.robust_start import robust_start
 from peeropt_core.problems.linear.setup import Setup, set_up
 from peeropt_core.problems.linear.shard_loss import NO_FLOOR, ShardLoss
 from peeropt_core.problems.linear.stationarity import NewtonDecrement, Stationarity
@@ -207,7 +208,8 @@ class LinearProblem(RowsProblem):
     def judge(self, point: Vector, *sums: Array) -> Assessment:
         evidence = self.certifier.read(self.centring.forward(point), *sums)
         found = self.certifier.judge(evidence)
-        if self._may_be_flat and is_flat(self.risk, evidence, self._setup.value_at_zero):
+        curvature, at_zero = self.risk.curvature, self._setup.value_at_zero
+        if self._may_be_flat and is_flat(evidence.loss, evidence.slope, curvature, at_zero):
             found = replace(found, residual=self.scale, dead_end=FLAT)
         margin = 1e-9 * max(self.scale, abs(self._start_value))
         return replace(found, worse_than_start=found.objective > self._start_value + margin)

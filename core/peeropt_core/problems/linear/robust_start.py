@@ -4,16 +4,10 @@ import numpy as np
 
 from peeropt_core.arrays import Vector
 from peeropt_core.network import Message, Network
-from peeropt_core.problems.linear.certificates import Evidence
 from peeropt_core.problems.linear.hessian import MAX_ORDER, damped, lower_triangle, symmetric
 from peeropt_core.problems.linear.risk import Risk
 
 _ROUNDS = 12
-
-FLAT = (
-    "The loss is flat here: every row lies too far from the fit to pull on it. Raise problem.scale "
-    "to about the square of a typical residual."
-)
 
 
 async def robust_start(risk: Risk, value_at_zero: float, net: Network) -> Vector | None:
@@ -42,18 +36,12 @@ async def robust_start(risk: Risk, value_at_zero: float, net: Network) -> Vector
         loss = 0.0 if trial is None else risk.loss.total(risk.scores(trial))
         own = np.array([loss]), A.tdot(weights * misses), lower_triangle(A.gram(weights))
         (mean_loss,), change = await net.total(*own, then=solve)
-        if trial is not None and (value := mean_loss + risk.penalty(trial)) < least:
-            gain, best, least = least - value, trial, value
-            if gain < 0.01 * (value_at_zero - least):
+        if trial is not None:
+            gain = least - (mean_loss + risk.penalty(trial))
+            best, least = (trial, least - gain) if gain > 0 else (best, least)
+            if least < 0.9 * value_at_zero and gain < 0.01 * (value_at_zero - least):
                 break
         fit, trial = fit + change, np.zeros(risk.size)
         trial[columns] = fit
         trial = risk.prox(trial, 0.0)
     return best
-
-
-def is_flat(risk: Risk, evidence: Evidence, value_at_zero: float) -> bool:
-    """Whether the gradient is small only as no row has a slope, at a point no better than zero."""
-    gained = value_at_zero - evidence.objective > 1e-3 * risk.scale
-    poor = evidence.loss - risk.floor > 0.5 * risk.scale
-    return poor and not gained and evidence.slope**2 < 1e-6 * risk.curvature * risk.scale

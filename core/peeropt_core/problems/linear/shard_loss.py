@@ -15,6 +15,7 @@ _REACH = 42.0
 _HALVINGS = 60
 # A floor this low stands for none. It is finite, since it has to travel.
 NO_FLOOR = -1e15
+_UNBOUNDED = -1e30  # one such row takes the mean of any number below NO_FLOOR
 
 # A symmetric matrix over the rows, as its product with an array of shape (rows, k).
 Operator: TypeAlias = Callable[[Vector], Vector]
@@ -121,5 +122,6 @@ def _least_values(loss: Loss, y: Vector) -> Vector:
         ends = np.sinh(low), np.sinh(high)
         width = ends[1] - ends[0]
         tangents = (loss.value(z, y) - np.abs(loss.derivative(z, y)) * width for z in ends)
-        least: Vector = np.fmax(np.fmax(*tangents), -1e30)
-    return least
+        least = np.fmax(np.fmax(*tangents), _UNBOUNDED)
+    still_falling = (np.maximum(-low, high) == _REACH) & (least < -1e6)
+    return np.where(still_falling, _UNBOUNDED, least)

@@ -178,3 +178,10 @@ def test_movietweetings_is_predicted_better_than_by_the_mean(real_data, tmp_path
     mse = result.model.score(read_rows(tmp_path / "test.dat", result.model))["mse"]
     assert result.status == "converged"
     assert mse <= 3.15  # the mean gives 3.59
+
+
+def test_ratings_out_of_reach_of_the_loss_are_not_called_converged():
+    shards = [(pairs, 50 * np.sign(y)) for pairs, y in make_ratings()[1]]
+    run = simulated(shards, problem=trace_ball(500, "negated-gaussian"))
+    assert (run.status, run.last.iteration) == ("max_iterations", 0)
+    assert "problem.scale" in run.outcome.ending.message

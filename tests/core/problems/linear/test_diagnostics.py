@@ -85,6 +85,20 @@ def test_a_constant_column_beside_the_intercept_is_named_and_gets_no_weight():
     assert (run.last.certificate, run.model.coef[1]) == ("strong-convexity", 0)
 
 
+@pytest.mark.parametrize("standardize", [False, True])
+def test_every_level_of_a_category_beside_the_intercept_gives_the_levels_means(standardize):
+    rng = np.random.default_rng(0)
+    levels = np.append(np.arange(200), rng.geometric(0.05, 3000) % 200)
+    X, y = np.eye(200)[levels], rng.standard_normal(len(levels))
+    run = simulated(
+        sorted_shards(X, y), problem={"loss": "squared"}, data={"standardize": standardize}
+    )
+    assert "x9 and 190 more are collinear" in run.outcome.ending.warnings[0]
+    assert np.abs(run.model.coef).max() < 10
+    means = np.bincount(levels, y) / np.bincount(levels)
+    assert run.model.coef + run.model.intercept == pytest.approx(means, abs=1e-11)
+
+
 def test_more_columns_than_rows_give_the_shortest_scaled_weights():
     X, y = make_rows("squared", rows=10, features=25)
     run = simulated(sorted_shards(X, y), problem={"loss": "squared", "intercept": False})

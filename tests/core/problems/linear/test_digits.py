@@ -174,6 +174,7 @@ def test_a_constant_target_converges_at_its_rounding(name, loss):
     assert estimates(run) == pytest.approx([10.1, 0, 0], abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("standardize", [False, True])
 def test_a_sparse_shard_with_years_and_their_squares_stays_sparse(standardize):
     rng, rows, width = np.random.default_rng(0), 90_000, 150

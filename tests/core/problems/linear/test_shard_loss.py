@@ -20,7 +20,7 @@ def solve(X, y, problem, **options):
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("keys", [{}, {"l1": 0.02}, {"l2": 0.1}, {"constraint": "l1-ball"}])
-@pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.parametrize("standardize", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_weight_counts_as_that_many_copies_of_the_row(loss, keys, standardize):
     (X, y), spec = make_rows(loss), section(loss, **keys)
     copies = np.random.default_rng(0).integers(4, size=len(y))
@@ -30,13 +30,15 @@ def test_a_weight_counts_as_that_many_copies_of_the_row(loss, keys, standardize)
     assert weighted.coef == pytest.approx(repeated.coef, abs=1e-9)
     for column in ("objective", "gap"):
         first, second = (
-            [getattr(now, column) for now in r.history[:2]] for r in (weighted, repeated)
+            [getattr(now, column) or 0 for now in r.history[:2]] for r in (weighted, repeated)
         )
         assert first == pytest.approx(second, rel=1e-3, abs=1e-9)
 
 
-@pytest.mark.parametrize("name", ["newton", "nids", "lbfgs", "walkman", "d-admm"])
-@pytest.mark.parametrize("shape", [(90, 5), (12, 15)])
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [*((name, (90, 5)) for name in ("newton", "nids", "lbfgs", "walkman")), ("d-admm", (12, 15))],
+)
 def test_every_kind_of_method_fits_weighted_ridge_with_an_offset(name, shape):
     X, y = make_rows("squared", *shape)
     rng = np.random.default_rng(0)
@@ -107,6 +109,13 @@ def test_a_users_loss_may_have_rows_without_a_lower_bound(keys, monkeypatch):
     slopes = np.exp(X @ run.model.coef + run.model.intercept) - y
     assert run.status == "converged"
     assert X.T @ slopes / len(y) == pytest.approx(-0.5 * run.model.coef, abs=1e-9)
+
+
+def test_one_row_without_a_lower_bound_does_not_loosen_the_tolerance(monkeypatch):
+    monkeypatch.setitem(losses.LOSSES._entries, "counts", Counts)
+    X, y = make_rows("squared")
+    y = np.append(np.abs(y[1:]), -1e-3)
+    assert simulated(sorted_shards(X, y), problem={"loss": "counts"}).last.scale == 1  # F(0)
 
 
 def test_a_gap_that_is_clearly_negative_is_an_error(monkeypatch):
