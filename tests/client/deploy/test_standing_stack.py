@@ -19,7 +19,7 @@ from tests.support.processes import free_address, result_in, wait_until
 
 SITES = {"Bonn": 60, "Lima": 90, "Oslo": 150, "Pune": 100}  # and their rows
 FEATURES = ["a", "b", "c", "d"]
-# The target, and the options of `solve`.
+# The target, and the job's [problem]. Those with a constraint have no intercept.
 MODELS = [
     ("y", {"loss": "squared"}),
     ("y", {"loss": "squared", "l2": 0.3}),
@@ -136,7 +136,8 @@ def test_four_sites_that_cannot_reach_each_other_fit_ten_models_with_no_restart(
     for target, options in MODELS:
         by_defw = options.get("constraint") == "l1-ball"
         how = {"algorithm": "defw", "tolerance": 1e-3} if by_defw else {"tolerance": 1e-12}
-        result = remote.solve(formula=f"{target} ~ {' + '.join(FEATURES)}", **options, **how)
+        formula = f"{target} ~ {' + '.join(FEATURES)}" + " - 1" * ("intercept" in options)
+        result = remote.solve({"problem": options}, formula=formula, **how)
         assert (result.status, result.names, result.recoveries) == ("converged", (*SITES,), 0)
         assert result.algorithm == ("defw" if by_defw else "newton")
         assert result.relayed_links == result.links != ()
