@@ -34,7 +34,7 @@ def test_an_operators_reading_keys_hold_for_their_own_file_alone(tmp_path):
 
         for name, flags in sites.items():
             start(name, "agent", "--coordinator", address, "--name", name, *flags)
-        flags = "--job", "job.toml", "--listen", address, "--out", "run"
+        flags = "job.toml", "--listen", address, "--out", "run"
         assert start("coordinator", "coordinator", *flags).wait(PATIENCE) == 0
     assert "36 rows, 1 feature" in (tmp_path / "coordinator.log").read_text()
     (warning,) = result_in(tmp_path / "run")["warnings"]

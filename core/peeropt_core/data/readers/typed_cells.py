@@ -12,9 +12,11 @@ from peeropt_core.data.readers.cell_parsing import CellParser
 from peeropt_core.data.sheet import Locate
 from peeropt_core.data.spec import ReadingSpec
 
+_NUMBERS = (float, int, np.number)
+
 
 def is_number(cell: Any) -> bool:
-    return isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
+    return isinstance(cell, _NUMBERS) and not isinstance(cell, bool)
 
 
 def cell_text(cell: Any) -> str:

@@ -13,16 +13,13 @@ from peeropt_core.data.categories import Column, name_key, quote
 from peeropt_core.data.readers.extras import missing_extra
 from peeropt_core.data.readers.table_region import Grid, Region, find_region, holds_table
 from peeropt_core.data.readers.typed_cells import typed_columns
-from peeropt_core.data.readers.workbook_survey import UNCOMPUTED, Survey, survey
+from peeropt_core.data.readers.workbook_survey import MAX_CELLS, UNCOMPUTED, Survey, survey
 from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import ReadingSpec
 from peeropt_core.errors import InputError, unknown
 from peeropt_core.formatting import name_some
 
 log = logging.getLogger(__name__)
-
-# A cell takes about 100 bytes on its way through calamine and Python.
-MAX_CELLS = 20_000_000
 
 
 def workbook_sheet(

@@ -5,17 +5,24 @@ room for the whole rectangle of a sheet, so one far cell in a small file could e
 """
 
 import posixpath
-import re
 import zipfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import IO
 from xml.parsers import expat
 
+# A cell takes about 100 bytes on its way through calamine and Python.
+MAX_CELLS = 20_000_000
 # Stands in a cell for a formula without a saved value. XML cannot hold a NUL, so no text equals it.
 UNCOMPUTED = "\0formula"
 # Of one run of equal cells in an .ods file. That is enough to have their column refused.
 _MOST_MARKED = 1000
+
+
+class _BeyondLimit(Exception):
+    """Ends the survey of a sheet whose extent is enough to refuse it."""
 
 
 @dataclass
@@ -27,7 +34,10 @@ class Survey:
     marks: dict[tuple[int, int], str] = field(default_factory=dict)
 
     def reach(self, rows: int, columns: int) -> None:
-        self.rows, self.columns = max(self.rows, rows), max(self.columns, columns)
+        if rows > self.rows or columns > self.columns:
+            self.rows, self.columns = max(self.rows, rows), max(self.columns, columns)
+            if self.rows * self.columns > MAX_CELLS:
+                raise _BeyondLimit
 
 
 def survey(archive: zipfile.ZipFile) -> dict[str, Survey]:
@@ -61,7 +71,7 @@ def _parse(
     parser.StartElementHandler = lambda tag, about: start(tag.rpartition(":")[2], about)
     parser.EndElementHandler = end and (lambda tag: end(tag.rpartition(":")[2]))
     parser.CharacterDataHandler = text
-    with stream:
+    with stream, suppress(_BeyondLimit):
         parser.ParseFile(stream)
 
 
@@ -83,8 +93,9 @@ class _XlsxSheet:
             self._row, self._column = int(about.get("r", self._row + 2)) - 1, -1
         elif tag == "c":
             self._type, self._column = about.get("t", ""), self._column + 1
-            if place := re.fullmatch(r"([A-Za-z]+)(\d+)", about.get("r", "")):
-                self._row, self._column = int(place[2]) - 1, _column_index(place[1])
+            if place := about.get("r"):  # such as C5
+                letters = place.rstrip("0123456789")
+                self._row, self._column = int(place[len(letters) :]) - 1, _column_index(letters)
         elif tag in ("v", "is", "f"):
             self._survey.reach(self._row + 1, self._column + 1)
             if tag == "f":
@@ -144,6 +155,7 @@ def _next_run(last: range, repeats: str | None) -> range:
     return range(last.stop, last.stop + int(repeats or 1))
 
 
+@lru_cache(maxsize=2**14)
 def _column_index(letters: str) -> int:
     index = 0
     for letter in letters.upper():
