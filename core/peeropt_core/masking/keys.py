@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 import msgspec
 import numpy as np
+from cryptography.hazmat.backends import default_backend
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from peeropt_core.errors import RunError
 from peeropt_core.masking.party import Party
+
+default_backend()  # the first key would load it, which takes 10 ms in each agent forked later
 
 ALL_PAIRS = 32  # up to so many agents, each is a partner of every other
 _LABEL = b"peeropt masked sums 1"
