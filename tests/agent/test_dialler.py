@@ -30,28 +30,28 @@ def unlistening(*ranks):
 
 @pytest.fixture(scope="module")
 def direct(tmp_path_factory):
-    """The model's bytes and the cost of a run without a relay, and what its frames carried."""
-    tap = Tap()
-    outcome, model = over_sockets(PLAN, tmp_path_factory.mktemp("direct"), wrap=tap.wrap)
-    payloads = {Frame.FromString(data).payload for _, data in tap.written[Route.LINK]}
-    return model.to_bytes(), outcome.cost, payloads - {b""}
+    """The model's bytes and the cost of a run without a relay."""
+    outcome, model = over_sockets(PLAN, tmp_path_factory.mktemp("direct"))
+    return model.to_bytes(), outcome.cost
 
 
 @pytest.mark.parametrize("tls", [True, False])
 def test_the_relay_changes_no_bit_and_under_tls_sees_no_frame(direct, tmp_path, tls):
-    (bits, cost, payloads), tap = direct, Tap()
+    (bits, cost), agents, hub = direct, Tap(), Tap()
     outcome, model = over_sockets(
         PLAN,
         tmp_path,
         relay=True,
         settings=unlistening(0, 1, 2, 3),
         tls=tls,
-        wrap_coordinator=tap.wrap,
+        wrap=agents.wrap,
+        wrap_coordinator=hub.wrap,
     )
     assert (model.to_bytes(), outcome.cost) == (bits, cost)
     assert outcome.relayed_links == [(0, 1), (1, 2), (2, 3)]
-    carried = b"".join(data for _, data in tap.written[Route.RELAY])
-    assert len(carried) > sum(cost.bytes)
+    carried = b"".join(data for _, data in hub.written[Route.RELAY])
+    payloads = {Frame.FromString(data).payload for _, data in agents.written[Route.LINK]} - {b""}
+    assert len(carried) > sum(cost.bytes) and len(payloads) > 4 * 19  # the agents' iterates
     assert {payload for payload in payloads if payload in carried} == (set() if tls else payloads)
 
 

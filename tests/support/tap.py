@@ -41,8 +41,9 @@ class _Transport:
     def __init__(self, transport, tap):
         self._transport, self._tap = transport, tap
 
-    def secure(self, carrier, name, *, client):
-        return self._transport.secure(carrier, name, client=client)
+    async def secure(self, carrier, name, *, client):
+        stream = await self._transport.secure(carrier, name, client=client)
+        return _Stream(stream, Route.LINK, self._tap)
 
     def serve(self, address, handlers):
         def tapped(route, handler):
