@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -9,6 +11,7 @@ from peeropt.plugins import load_plugins
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.constraints import CONSTRAINTS
 from peeropt_core.losses import LOSSES
+from peeropt_core.models.fitted import model_from_bytes
 from peeropt_core.registry import Registry
 from tests.conftest import ROOT
 from tests.support.deployments import invoke
@@ -74,6 +77,7 @@ def test_a_plugin_shadows_a_name_that_the_first_release_lacked():
     @package.register("poisson")
     class Shifted(package.Loss):
         convex = True
+        link = "a note of the user's own"
 
         def value(self, z, y):
             return 0.5 * (z - y - 100) ** 2
@@ -83,6 +87,7 @@ def test_a_plugin_shadows_a_name_that_the_first_release_lacked():
 
     X, y = pooled(SHARDS)
     result = package.solve(SHARDS, loss="poisson", simulate=True)
+    result = replace(result, model=model_from_bytes(result.model.to_bytes()))
     assert result.predict(X).mean() == pytest.approx(y.mean() + 100, abs=1e-2)
 
 

@@ -13,7 +13,7 @@ class CompletionKind(ProblemKind):
     def check(self, spec: ProblemSpec) -> None:
         check_loss(spec.loss)
         loss = LOSSES[spec.loss]
-        if loss.task is not Task.REGRESSION or loss.link is not Link.IDENTITY:
+        if loss.task is not Task.REGRESSION or loss.link is Link.LOG:
             raise InputError(
                 f"Ratings take the squared, huber or negated-gaussian loss, not {spec.loss}."
             )

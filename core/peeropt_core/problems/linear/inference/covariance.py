@@ -29,9 +29,10 @@ class Covariance:
         kept = entries[:, -self._contrasts :].ravel()
         bread, *filling = (basis.whitened(t, risk.outputs)[np.ix_(kept, kept)] for t in triangles)
         values, vectors = np.linalg.eigh(bread)
-        flat = values <= _NO_CURVATURE * values.max(initial=0.0)
+        usual = risk.total_weight * min(risk.curvature, risk.scale)
+        flat = values <= _NO_CURVATURE * values.max(initial=usual)
         if separated:
-            flat |= values <= _VANISHING * risk.total_weight * min(risk.curvature, risk.scale)
+            flat |= values <= _VANISHING * usual
             flat[:1] = True
         self.rank = len(values) if separated else int((~flat).sum())
         self._flat = vectors[:, flat]

@@ -74,7 +74,8 @@ class SiteEffectLoss(StratifiedLoss):
 
         def products(V: Vector) -> Vector:
             U: Vector = squares[:, None] * (V - shares @ V)
-            return U - np.outer(shares, U.sum(axis=0))
+            U -= np.outer(shares, U.sum(axis=0))
+            return U
 
         return products
 

@@ -57,6 +57,12 @@ def test_a_site_without_events_says_nothing_about_the_weights(loss):
     assert_allclose(column(ours, "estimate")[1:], theirs.params, rtol=1e-6)
 
 
+def test_where_the_site_decides_every_label_no_term_gets_an_error():
+    rows = draw("logistic")
+    rows.y = 1.0 * (rows.site == 1)
+    assert np.isnan(column(rows.solve("logistic", SITES).summary(), "std_error")).all()
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_feature_of_the_site_itself_is_aliased():
     rows = draw("logistic", "weights")
