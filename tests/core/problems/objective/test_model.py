@@ -76,7 +76,11 @@ def test_the_example_network_learns_what_no_linear_model_can():
 def test_defw_trains_the_example_network_inside_a_ball(constraint, order):
     options = {"constraint": constraint, "radius": 10, "tolerance": 0, "max_iterations": 60}
     result = peeropt.solve(
-        NETWORK / "job.toml", algorithm="defw", plugins=[NETWORK / "network.py"], simulate=True, **options
+        NETWORK / "job.toml",
+        algorithm="defw",
+        plugins=[NETWORK / "network.py"],
+        simulate=True,
+        **options,
     )
     assert np.linalg.norm(result.coef, order) <= 10 + 1e-9
     assert result.test["accuracy"] > 0.9
