@@ -9,8 +9,9 @@ import statsmodels.api as sm
 from scipy import sparse
 
 from tests.conftest import ROOT
+from tests.support.epochs import epoch
 from tests.support.exact_optimum import least_squares
-from tests.support.simulation import simulated
+from tests.support.simulation import plan_of, simulated
 
 CASES = ROOT / "tests/fixtures/cases"
 
@@ -188,3 +189,19 @@ def test_a_sparse_shard_with_years_and_their_squares_stays_sparse(standardize):
     assert run.status == "converged"
     assert run.model.coef[:3] == pytest.approx([3 * 2000**2, -3 * 2000, 1], rel=1e-6)
     assert peak < 0.5 * 8 * rows * width
+
+
+@pytest.mark.parametrize("keys", [{}, {"l1": 1e-6}])
+def test_centred_and_whitened_steps_depend_neither_on_a_resume_nor_on_sync_points(keys):
+    X, y = classification("years and millionths")
+    X, problem = polynomial(X[:, 0], 3), {"loss": "logistic", **keys}
+
+    def plan(every):
+        stop = {"tolerance": 0, "max_iterations": 6, "check_every": every}
+        return plan_of([(X[:200], y[:200]), (X[200:], y[200:])], problem=problem, stop=stop)
+
+    stopped = epoch(plan(1), [0, 1], stop_at=2)
+    runs = [epoch(plan(every), [0, 1]) for every in (1, 6)]
+    runs.append(epoch(plan(1), [0, 1], stopped, exact=True))
+    assert len({estimates(run).tobytes() for run in runs}) == 1
+    assert runs[2].finishes[0].cost == runs[0].finishes[0].cost
