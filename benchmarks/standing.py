@@ -18,6 +18,7 @@ from statistics import median, quantiles
 import peeropt
 from footprint import memory_of
 from measure import BIN, command, data_file
+from targets import Target, report
 
 SITES = ("cleveland", "hungarian", "switzerland", "va")
 NAMES = "age,sex,cp,trestbps,chol,fbs,restecg,thalach,exang,oldpeak,slope,ca,thal,num"
@@ -44,7 +45,7 @@ def free_address() -> str:
         return "{}:{}".format(*probe.getsockname())
 
 
-def main(jobs: int, site_flags: list[str]) -> None:
+def main(jobs: int, site_flags: list[str]) -> int:
     files = {site: data_file(f"heart/processed.{site}.data") for site in SITES}
     with ExitStack() as stack:
         folder, address = Path(stack.enter_context(tempfile.TemporaryDirectory())), free_address()
@@ -67,6 +68,7 @@ def main(jobs: int, site_flags: list[str]) -> None:
             time.sleep(0.2)
 
         remote, seconds = peeropt.connect(address, folder / "certs/analysts/analyst"), []
+        memory: list[list[float]] = []
         print(f"{'after job':>9}", *(f"{name:>11}" for name in pids), " (resident MB)")
         for job in range(1, jobs + 1):
             began = time.perf_counter()
@@ -75,13 +77,22 @@ def main(jobs: int, site_flags: list[str]) -> None:
             if abs(2 * ROWS * result.objective - DEVIANCE) > 1e-5:
                 sys.exit(f"Job {job} has missed the pooled fit.")
             if job == 1 or job % max(1, jobs // 5) == 0:
-                print(f"{job:>9}", *(f"{memory_of(pid, 'VmRSS'):>11.1f}" for pid in pids.values()))
-    print(
-        f"first job {seconds[0]:.3f} s; of the others: median {median(seconds[1:]):.3f} s, "
-        f"95th percentile {quantiles(seconds[1:], n=20)[-1]:.3f} s, most {max(seconds[1:]):.3f} s"
+                memory.append([memory_of(pid, "VmRSS") for pid in pids.values()])
+                print(f"{job:>9}", *(f"{megabytes:>11.1f}" for megabytes in memory[-1]))
+    slowest = f"first {seconds[0]:.3f}, 95th percentile {quantiles(seconds, n=20)[-1]:.3f}"
+    # The first fifth fills the allocator's pools.
+    growth = max(
+        100 * (last / early - 1) for early, last in zip(memory[1], memory[-1], strict=True)
+    )
+    return report(
+        Target(
+            "median seconds from solve to its result", median(seconds), at_most=0.5, detail=slowest
+        ),
+        Target("most growth of a process after the first fifth, in %", growth, at_most=5),
     )
 
 
 if __name__ == "__main__":
     counts = [int(word) for word in sys.argv[1:] if word.isdigit()]
-    main(counts[0] if counts else 500, [word for word in sys.argv[1:] if not word.isdigit()])
+    flags = [word for word in sys.argv[1:] if not word.isdigit()]
+    sys.exit(main(counts[0] if counts else 500, flags))
