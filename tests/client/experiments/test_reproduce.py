@@ -97,4 +97,4 @@ def test_a_wrong_name_is_refused(arguments, complaint):
 def test_the_list_and_the_manual_name_the_same_experiments():
     listed = {line.split()[0] for line in reproduce("--list").stdout.splitlines()}
     manual = (ROOT / "docs/background/reproduction.md").read_text()
-    assert listed == set(re.findall(r"peeropt reproduce ([a-z][a-z0-9-]+)", manual))
+    assert listed == set(re.findall(r"`((?:defw|dgd|dstofw|p2d2|walkman)-[a-z0-9-]+)`", manual))
