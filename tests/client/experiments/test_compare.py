@@ -67,6 +67,7 @@ def test_without_matplotlib_it_writes_the_rest_and_says_how_to_get_plots(job, no
     assert written == {"summary.csv", "curves.csv"}
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_each_method_at_each_value(job, no_plots):
     result = compare("diging:check_every=5,dgd", "--vary", "network.link_failure=0, 0.8")
     assert result.exit_code == 0, result.output

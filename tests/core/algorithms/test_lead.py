@@ -55,6 +55,7 @@ def test_rounding_is_unbiased_and_within_its_stated_error(bits, size):
     assert (errors.mean(axis=0) ** 2).sum() < 5 * mean_square / 400
 
 
+@pytest.mark.slow
 def test_fewer_bits_reach_the_same_optimum_for_fewer_bytes():
     shards = make_shards(sizes=(150,) * 4, features=123)
     problem = {"loss": "squared", "l1": 0.02, "l2": 1.0}

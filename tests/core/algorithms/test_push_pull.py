@@ -75,6 +75,7 @@ def test_dgd_mixes_by_the_links_that_are_present():
     assert_follows(run, iterates[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("network", "chosen"),
     [(ONE_WAY, "push-pull"), ({"directed": True}, "push-pull"), ({"link_failure": 0.3}, "diging")],
@@ -127,6 +128,7 @@ def test_auto_says_so_where_no_method_fits():
         settle(parse_job({"problem": PROBLEM | {"l1": 0.1}, "network": {"directed": True}}))
 
 
+@pytest.mark.slow
 def test_a_user_who_insists_sees_the_method_miss_the_optimum():
     def gap(name):
         network, stop = ONE_WAY | {"insist": True}, {"tolerance": 0, "max_iterations": 400}

@@ -19,3 +19,5 @@ class ObjectiveKind(RowsKind):
                 f"The objective {spec.loss} has only the parameters that it defines. "
                 "Remove problem.intercept."
             )
+        if spec.errors == "robust":
+            raise InputError("An objective gets no standard errors. Remove problem.errors.")

@@ -78,8 +78,8 @@ class ObjectiveProblem(RowsProblem):
 
     async def _own_rows(self, net: Network) -> tuple[Matrix, Array]:
         site, data = self._site, self._site.job.data
-        if unused := [*site.schema.auxiliary, *["site_effects"] * data.site_effects]:
-            raise self._objective.error(f"is given only X and y. Remove data.{unused[0]}")
+        if unused := site.schema.auxiliary:
+            raise self._objective.error(f"is given only X and y. Remove data.{min(unused)}")
         examples = encode(site.table, site.schema, data)
         X, gaps = examples.X, data.missing == "mean"
         if data.standardize or gaps:

@@ -60,6 +60,7 @@ def rings(rows, seed):
     return X, np.array(["inner", "middle", "outer"])[np.digitize(np.hypot(*X.T), [0.9, 1.5])]
 
 
+@pytest.mark.slow
 def test_the_example_network_learns_what_no_linear_model_can():
     load_plugins([str(NETWORK / "network.py")])
     options = {"l2": 1e-3, "agents": 2, "tolerance": 0, "max_iterations": 80, "simulate": True}

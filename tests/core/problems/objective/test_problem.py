@@ -187,6 +187,7 @@ def test_too_long_a_step_is_divergence_and_not_the_objectives_fault():
     [
         ({"algorithm": "newton"}, "These would: lbfgs"),
         ({"settings": {"problem.intercept": True}}, "Remove problem.intercept"),
+        ({"settings": {"problem.errors": "robust"}}, "Remove problem.errors"),
         ({"weights": np.ones(120)}, "Remove data.weights"),
         ({"constraint": "l1-ball"}, "needs problem.radius"),
     ],
