@@ -12,8 +12,6 @@ from peeropt_core.problems.linear.stratified.loss import StratifiedLoss
 from peeropt_core.problems.linear.stratified.risk_sets import RiskSets
 
 _NEVER_AT_RISK = -1e4  # the log of a baseline of zero; finite, since it is multiplied by zero
-# For the Hessian, hazards further below the site's largest are raised to this, lest they vanish.
-_LEAST_LOG_HAZARD = -600.0
 
 
 @dataclass(frozen=True)
@@ -81,12 +79,12 @@ class CoxLoss(StratifiedLoss):
 
     def _averaging(self, z: Vector) -> tuple[Operator, Operator]:
         """The mean over each event's risk set, weighted by hazard, and its transpose."""
-        logs = self.with_offset(z) + self._log_weights
-        hazards = np.exp(np.maximum(logs - logs.max(), _LEAST_LOG_HAZARD))[:, None]
-        sums = self._sets.sums(hazards)
+        sets, logs = self._sets, self.with_offset(z) + self._log_weights
+        hazards, units = sets.in_units(logs)
+        sums = sets.sums(hazards, units)
         return (
-            lambda V: self._sets.sums(hazards * V) / sums,
-            lambda U: hazards * self._sets.spread(U / sums),
+            lambda V: sets.sums(hazards * V, units) / sums,
+            lambda U: hazards * sets.spread(U / sums, units),
         )
 
     @cached_property

@@ -9,6 +9,9 @@ import numpy as np
 
 from peeropt_core.arrays import Array, Vector
 
+# Sums of hazards share a unit while their logarithms lie within this of each other.
+_SPAN = 300.0
+
 
 class RiskSets:
     """Methods take and give one entry, or one row of entries, for each row or for each event."""
@@ -51,22 +54,35 @@ class RiskSets:
         maxima: Vector = np.maximum.accumulate(values[self._order])[self._through - 1]
         return maxima
 
-    def sums(self, V: Vector) -> Vector:
-        """Σ V over each event's risk set: (rows, k) to (events, k)."""
+    def in_units(self, logs: Vector) -> tuple[Vector, Vector]:
+        """exp(logs) as (rows, 1), each in the unit of the prefix that it ends, and the units' logs.
+
+        Where a covariate orders the times, the prefixes differ by more than a double can span.
+        """
+        ordered, top = logs[self._order], logs.max()
+        peaks = np.maximum.accumulate(np.append(logs[logs > -np.inf].min(initial=top), ordered))
+        units = top - _SPAN * np.floor((top - peaks) / _SPAN)
+        values = np.empty((len(logs), 1))
+        values[self._order, 0] = np.exp(ordered - units[1:])
+        return values, units
+
+    def sums(self, V: Vector, units: Vector) -> Vector:
+        """Σ V over each event's risk set, in the longer prefix's unit: (rows, k) to (events, k)."""
         prefixes = np.zeros((len(V) + 1, V.shape[1]))
-        np.cumsum(V[self._order], axis=0, out=prefixes[1:])
-        share = self.removed[:, None]
-        sums: Vector = share * prefixes[self._before] + (1.0 - share) * prefixes[self._through]
+        prefixes[1:] = V[self._order]
+        _accumulate(prefixes, units)
+        before, through = self._shares(units)
+        sums: Vector = before * prefixes[self._before] + through * prefixes[self._through]
         return sums
 
-    def spread(self, U: Vector) -> Vector:
+    def spread(self, U: Vector, units: Vector) -> Vector:
         """The transpose of `sums`."""
         ends = np.zeros((len(self._order) + 1, U.shape[1]))
-        share = self.removed[:, None]
-        ends[self._before[self._firsts]] = np.add.reduceat(share * U, self._firsts)
-        ends[self._through[self._firsts]] += np.add.reduceat((1.0 - share) * U, self._firsts)
+        for lengths, shares in zip((self._before, self._through), self._shares(units), strict=True):
+            ends[lengths[self._firsts]] += np.add.reduceat(shares * U, self._firsts)
+        _accumulate(ends[::-1], -units[::-1])
         spread = np.empty_like(ends[1:])
-        spread[self._order] = np.cumsum(ends[:0:-1], axis=0)[::-1]
+        spread[self._order] = ends[1:]
         return spread
 
     def tie_means(self, U: Vector) -> Vector:
@@ -74,6 +90,19 @@ class RiskSets:
         means: Vector = (np.add.reduceat(U, self._firsts).T / self._sizes).T[self._tie]
         return means
 
+    def _shares(self, units: Vector) -> tuple[Vector, Vector]:
+        before = self.removed * np.exp(units[self._before] - units[self._through])
+        return before[:, None], 1.0 - self.removed[:, None]
+
     def _log_shares(self) -> tuple[Vector, Vector]:
         with np.errstate(divide="ignore"):
             return np.log(self.removed), np.log1p(-self.removed)
+
+
+def _accumulate(V: Vector, units: Vector) -> None:
+    """Cumulative sums in place, where row i counts in exp(units[i]), and the units never fall."""
+    starts = np.flatnonzero(np.diff(units)) + 1
+    for start, end in zip([0, *starts], [*starts, len(V)], strict=True):
+        if start:
+            V[start] += V[start - 1] * np.exp(units[start - 1] - units[start])
+        np.cumsum(V[start:end], axis=0, out=V[start:end])

@@ -4,6 +4,8 @@ from numpy.testing import assert_allclose
 from statsmodels.duration.hazard_regression import PHReg
 
 import peeropt
+from peeropt_core.losses.cox import Cox
+from peeropt_core.problems.linear.stratified.cox import CoxLoss
 from tests.support.glm import Rows, column, draw
 
 
@@ -120,3 +122,24 @@ def test_an_arm_without_events_and_a_feature_of_the_site_get_no_error():
     result = rows.solve("cox")
     assert [term.note for term in result.summary().terms] == [*[None] * 3, "separated", "aliased"]
     assert any("separated by x3" in warning for warning in result.warnings)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("algorithm", ["newton", "lbfgs"])
+def test_a_covariate_that_orders_all_times_is_named_as_separating(algorithm):
+    rows = draw("cox")
+    rows.X[:, 1], rows.y = np.sort(rows.X[:, 1]), np.arange(150.0)
+    result = rows.solve("cox", algorithm=algorithm)
+    assert result.status == "converged"
+    assert any("separated by x1" in warning for warning in result.warnings)
+
+
+def test_the_hessian_holds_where_the_hazards_span_more_than_a_double():
+    rng = np.random.default_rng(0)
+    time, event = rng.integers(0, 40, 120) * 1.0, 1.0 * (rng.random(120) < 0.7)
+    loss = CoxLoss(Cox(), event, rng.integers(0, 3, 120) * 1.0, time=time)
+    z, dz = -299.7 * (time // 4) + rng.standard_normal(120), rng.standard_normal(120)
+    diagonal = loss.curvature(z)
+    product = diagonal * dz - loss.coupling(z, diagonal)(dz[:, None])[:, 0]
+    change = loss.derivative(z + 1e-4 * dz) - loss.derivative(z - 1e-4 * dz)
+    assert_allclose(product, change / 2e-4, atol=1e-6)
