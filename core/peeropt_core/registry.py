@@ -60,6 +60,9 @@ class Registry(Generic[T]):
             return False
         return name in self.added or name in self._installed_at_first_use.names
 
+    def is_plugin(self, name: str) -> bool:
+        return name not in self.built_in or self.is_shadowed(name)
+
     def check(self, name: str, also: Iterable[str] = ()) -> None:
         """Refuse an unknown name. `also` are further names that the user may have meant."""
         if name not in self._entries:

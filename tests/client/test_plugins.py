@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -25,6 +25,11 @@ JOB = {
     "algorithm": {"name": "projected-tracking"},
     "stop": {"tolerance": 1e-7, "check_every": 10},
 }
+
+
+@dataclass
+class Point:
+    x: np.ndarray
 
 
 @pytest.fixture(autouse=True)
@@ -89,6 +94,54 @@ def test_a_plugin_shadows_a_name_that_the_first_release_lacked():
     result = package.solve(SHARDS, loss="poisson", simulate=True)
     result = replace(result, model=model_from_bytes(result.model.to_bytes()))
     assert result.predict(X).mean() == pytest.approx(y.mean() + 100, abs=1e-2)
+
+
+def test_a_loss_may_have_members_of_its_own_by_any_name():
+    @package.register("mine")
+    class Mine(package.Loss):
+        convex, lower_bound, target_range, multiclass = True, -1.0, (-1.0, 1.0), True
+
+        def quadratic(self, z, y):
+            return np.abs(z - y) < 1
+
+        def hazard(self, z, y):
+            return np.clip(z - y, self.lower_bound, 1.0)
+
+        def value(self, z, y):
+            return huber(1.0, z - y)
+
+        def derivative(self, z, y):
+            return self.hazard(z, y)
+
+        def curvature(self, z, y):
+            return 1.0 * self.quadratic(z, y)
+
+    X, y = pooled(SHARDS)
+    best = minimize(lambda w: huber(1.0, X @ w[1:] + w[0] - 5 * y).mean(), np.zeros(8), tol=1e-10)
+    result = package.solve(X, 5 * y, loss="mine", simulate=True)
+    assert (result.algorithm, result.status) == ("newton", "converged")
+    assert result.coef == pytest.approx(best.x[1:], abs=1e-4)
+
+
+def test_an_algorithm_may_have_methods_called_assess_and_newton_step():
+    @package.register("mine")
+    class Mine(package.Algorithm):
+        async def start(self, x):
+            return Point(x)
+
+        async def assess(self, x):
+            return await self.net.mean(self.problem.gradient(x))
+
+        async def newton_step(self, x, hessian):
+            return np.linalg.solve(hessian, await self.assess(x))
+
+        async def step(self, state, t):
+            state.x = state.x - await self.newton_step(state.x, A.T @ A / len(A))
+
+    X, y = pooled(SHARDS)
+    A = np.column_stack([X, np.ones(len(X))])
+    result = package.solve(SHARDS, loss="squared", algorithm="mine", simulate=True)
+    assert result.coef == pytest.approx(np.linalg.lstsq(A, y, rcond=None)[0][:-1])
 
 
 def test_an_installed_entry_point_shadows_it_too(tmp_path, monkeypatch):

@@ -18,6 +18,8 @@ from peeropt_core.problems.base import Problem
 State = TypeVar("State")
 
 
+# Users' subclasses have members of their own, so a new one here needs a name that they would not
+# have chosen.
 class Algorithm(ABC, Generic[State]):
     """Subclasses write `start` and `step`.
 
@@ -84,13 +86,13 @@ class Algorithm(ABC, Generic[State]):
         x = self.iterate(state)
         return x if self.agreed else await self.net.mean(x)
 
-    async def assess(self, state: State, check: Check) -> Vector:
+    async def submit_answer(self, state: State, check: Check) -> Vector:
         """At a sync point: put the answer to `check`, and return it."""
         point = await self.answer(state)
         await check.assess(self.problem, point, self.iterate(state))
         return point
 
-    def newton_step(self, state: State) -> Vector | None:
+    def known_newton_step(self, state: State) -> Vector | None:
         """The Newton step from the answer, if the method knows it. That spares a final pass."""
         return None
 

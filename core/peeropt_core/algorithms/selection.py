@@ -22,6 +22,11 @@ def settle(job: Job) -> Job:
     """The job with a named algorithm that fits it, checked options and a stopping rule."""
     if not job.problem.kind.fits_model:
         raise InputError("That loss fits no model. Use peeropt describe, with standing services.")
+    if job.problem.tuned and job.network.kind is not Graphs.FIXED:
+        raise InputError(
+            "Cross-validation sums along a tree, so it cannot run on links that point one way or "
+            f"change. Give a number for problem.{job.problem.tuned}."
+        )
     name = _best(job) if job.algorithm.name == "auto" else job.algorithm.name
     kind = ALGORITHMS[name]
     options = parse_section(kind.Options, job.algorithm.options, "algorithm")
@@ -124,8 +129,7 @@ def _fits(name: str, job: Job) -> bool:
 
 def _runs_on_sums(name: str) -> bool:
     """As far as can be told before it runs."""
-    plugin = name not in ALGORITHMS.built_in or ALGORITHMS.is_shadowed(name)
-    return plugin or ALGORITHMS[name].sums_only
+    return ALGORITHMS.is_plugin(name) or ALGORITHMS[name].sums_only
 
 
 def _others(job: Job) -> str:

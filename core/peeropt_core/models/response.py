@@ -20,9 +20,7 @@ class Response(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @classmethod
     def of(cls, loss: Loss) -> Self:
-        # A user's loss may have had a `link` of its own before ours did.
-        link = loss.link if isinstance(loss.link, Link) else Link.IDENTITY
-        return cls(link, loss.power if isinstance(loss, Tweedie) else None, loss.hazard)
+        return cls(loss.link, loss.power if isinstance(loss, Tweedie) else None, loss.hazard)
 
     @classmethod
     def of_format_1(cls, loss: str) -> Self:

@@ -155,9 +155,10 @@ class _Loop:
     async def _sync(self) -> tuple[SyncReport, Model | None]:
         problem, algorithm, state = self._problem, self._algorithm, self._state
         check = SyncCheck(self._net, self._stopping_rule, self._t, await Poll(self._t), self._cost)
-        point, model = await algorithm.assess(state, check), None
+        point, model = await algorithm.submit_answer(state, check), None
         if check.report.decision in (Decision.CONVERGED, Decision.MAX_ITERATIONS):
-            self._warnings = await problem.diagnose(self._net, point, algorithm.newton_step(state))
+            step = algorithm.known_newton_step(state)
+            self._warnings = await problem.diagnose(self._net, point, step)
         if check.report.decision not in (Decision.GO_ON, Decision.DIVERGED):
             own = algorithm.iterate(state)
             model, stored = await problem.export(self._net, point, own)

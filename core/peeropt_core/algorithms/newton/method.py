@@ -110,12 +110,12 @@ class Newton(Algorithm[State]):
         state.moved = 1
         self.exhausted = state.futile >= _FUTILE_STEPS
 
-    async def assess(self, state: State, check: Check) -> Vector:
+    async def submit_answer(self, state: State, check: Check) -> Vector:
         with self.net.counting_as(Purpose.ALGORITHM):
             await self._examine(state, check)
         return state.x
 
-    def newton_step(self, state: State) -> Vector | None:
+    def known_newton_step(self, state: State) -> Vector | None:
         return state.target - self._point(state) if state.target.size else None
 
     async def _move_on(self, state: State) -> None:

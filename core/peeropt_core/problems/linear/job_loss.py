@@ -35,6 +35,6 @@ def shard_loss_of(site: Site, examples: Examples) -> ShardLoss:
     if examples.event is not None:
         return CoxLoss(loss, examples.event, examples.weights, examples.offset, time=y)
     rows = ShardLoss(loss, y, examples.weights, examples.offset)
-    if loss.convex and (spec.loss not in LOSSES.built_in or LOSSES.is_shadowed(spec.loss)):
+    if loss.convex and LOSSES.is_plugin(spec.loss):
         rows = rows.with_tested_floor()
     return SiteEffectLoss.of(rows) if site_effects else rows

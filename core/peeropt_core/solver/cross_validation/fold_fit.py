@@ -13,6 +13,7 @@ from peeropt_core.algorithms.lbfgs import LBFGS
 from peeropt_core.algorithms.newton import Newton
 from peeropt_core.arrays import Array, Vector
 from peeropt_core.data.table import Table
+from peeropt_core.errors import Declined
 from peeropt_core.job.spec import Job, StopSpec
 from peeropt_core.network import Network
 from peeropt_core.problems.base import Site
@@ -48,7 +49,7 @@ async def fit(problem: LinearProblem, net: Network, start: Vector) -> Fit:
     state, rule = await method.start(start), StoppingRule(method, job.stop)
     for t in count():
         check = SyncCheck(net, rule, t, Wishes(), Cost)
-        x = await method.assess(state, check)
+        x = await method.submit_answer(state, check)
         if check.report.decision is not Decision.GO_ON:
             break
         await method.advance(state, t, t + 1)
@@ -88,7 +89,12 @@ class Fold:
     @classmethod
     async def open(cls, site: Site, net: Network, loss: ShardLoss, held: Array) -> Self:
         training = replace(site, table=site.table.take(np.flatnonzero(~held)))
-        return cls(await open_problem(training, net), net, site.table, loss, held)
+        try:
+            return cls(await open_problem(training, net), net, site.table, loss, held)
+        except Declined as error:
+            raise Declined(
+                f"Cross-validation cannot fit the rows outside a fold. {error}"
+            ) from None
 
     @property
     def held_out_weight(self) -> float:

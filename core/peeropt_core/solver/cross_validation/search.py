@@ -11,6 +11,7 @@ from msgspec import structs
 from peeropt_core.arrays import Vector
 from peeropt_core.data.design_matrix import encode
 from peeropt_core.data.missing import settle
+from peeropt_core.errors import Declined
 from peeropt_core.models.penalty_path import PenaltyPath
 from peeropt_core.network import Network
 from peeropt_core.problems.base import Site
@@ -72,6 +73,11 @@ class Search:
     async def result(self, state: SearchState) -> PenaltyPath:
         weights = np.array([fold.held_out_weight for fold in self._folds])
         losses, weights = await self._net.total(np.nan_to_num(state.losses, nan=1e100), weights)
+        if not weights.all():
+            raise Declined(
+                "A fold of the cross-validation has no row with a weight above zero at any site. "
+                "Lower problem.folds, or remove the rows without weight."
+            )
         means = losses / weights
         errors = means.std(axis=1, ddof=1) / np.sqrt(len(weights))
         return PenaltyPath(

@@ -142,6 +142,19 @@ def test_more_folds_than_a_sites_rows_are_refused():
         simulated([(X[:4], Z[:4]), (X[4:], Z[4:])], problem={"loss": "squared", "l2": "cv"})
 
 
+def test_a_fold_without_weight_and_a_fit_without_events_are_refused_as_such():
+    options, first = {"l2": "cv", "settings": {"problem.path": [1.0]}, "simulate": True}, X[:, :1]
+    with pytest.raises(InputError, match=r"A fold .* has no row with a weight"):
+        peeropt.solve(first, Z, loss="squared", weights=1.0 * (np.arange(150) < 4), **options)
+    with pytest.raises(InputError, match=r"outside a fold\. The data have no event"):
+        peeropt.solve(first, 1.0 * (np.arange(150) == 7), loss="poisson", **options)
+
+
+def test_links_that_change_are_refused_before_the_run():
+    with pytest.raises(InputError, match="Cross-validation sums along a tree"):
+        plan_of(shards(Z), problem={"loss": "squared", "l2": "cv"}, network={"link_failure": 0.3})
+
+
 def test_five_folds_of_thirty_values_on_a9a_take_at_most_150_passes(real_data):
     data = load_svmlight_file(str(real_data / "a9a"))
     result = peeropt.solve(*data, loss="logistic", l2="cv", agents=2, simulate=True)
