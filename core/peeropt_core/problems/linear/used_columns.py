@@ -44,8 +44,9 @@ class UsedColumns:
             return X
         if not sparse.issparse(X):
             return X.take(self.kept, axis=1)
-        indices = np.searchsorted(self.kept, X.indices).astype(X.indices.dtype)
-        return sparse.csr_array((X.data, indices, X.indptr), (X.shape[0], self.count))
+        places = np.empty(self.features, X.indices.dtype)  # far quicker than a search for each
+        places[self.kept] = np.arange(self.count)
+        return sparse.csr_array((X.data, places[X.indices], X.indptr), (X.shape[0], self.count))
 
     def widen(self, values: Vector) -> Vector:
         """(…, count) as (…, features), with zeros for the unused columns."""
@@ -73,6 +74,7 @@ async def agree_on_columns(spec: ProblemSpec, X: Matrix, net: Network) -> UsedCo
     # An unsupervised loss has a random start, with a weight on every column.
     if features <= _WIDE or net.masked or not (at_zero and spec.task.has_target):
         return UsedColumns(features)
-    own = np.unique(X.indices) if sparse.issparse(X) else np.flatnonzero(X.any(axis=0))
-    (kept,) = await net.total(own.astype(np.int64), combine=UNION)
+    used = np.zeros(features, dtype=bool)
+    used[X.indices if sparse.issparse(X) else X.any(axis=0)] = True
+    (kept,) = await net.total(np.flatnonzero(used), combine=UNION)
     return UsedColumns(features, kept if 0 < len(kept) < features else None)
