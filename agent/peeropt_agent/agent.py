@@ -8,18 +8,18 @@ from functools import partial
 
 import msgspec
 
-from peeropt_agent.admission import admit, reranked
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_agent.coordinator_client import CoordinatorClient
 from peeropt_agent.epoch_run import CheckpointLost, EpochRun, RunContext
-from peeropt_agent.last_message import last_message
+from peeropt_agent.failure_report import last_message
+from peeropt_agent.job_admission import admit, reranked
 from peeropt_agent.listener import listening
 from peeropt_agent.state_token import own_token
 from peeropt_agent.worker_thread import Worker
 from peeropt_core.errors import RunError
 from peeropt_core.run_records import FINAL, Ending
 from peeropt_proto.address import Address
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.transport import (
     GREETING_SECONDS,

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Awaitable, Callable
 
 from peeropt_core.errors import InputError
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.outbox import Outbox
 from peeropt_proto.transport import (

@@ -10,7 +10,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from peeropt_agent.peer import Path, Peer
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.transport import VERSION, Broken, Route, Stream, Transport, read_first
 from peeropt_proto.v1.relay_pb2 import RelayAnswer, RelayRequest

@@ -12,7 +12,7 @@ from peeropt_agent.worker_thread import Worker
 from peeropt_core.network import Exchange, Listen, Mix, Network, Purpose, Request
 from peeropt_core.solver.loop import AgentOutput
 from peeropt_core.timing import Stopwatch
-from peeropt_proto.codec import encode
+from peeropt_proto.array_codec import encode
 from peeropt_proto.reliable_link import framed_size
 
 # Handing a step to the worker and back costs about half as much as a round of messages. So an

@@ -33,7 +33,7 @@ from peeropt_core.network import Request
 from peeropt_core.problems.base import Site
 from peeropt_core.run_records import Ending
 from peeropt_core.solver.loop import Milestone, Origin, Poll, Synced, divergence
-from peeropt_core.solver.reporting import ReportOutput, report_on
+from peeropt_core.solver.report_job import ReportOutput, report_on
 from peeropt_core.solver.solve import solve
 from peeropt_core.solver.sync_point import Wishes
 from peeropt_core.timing import Stopwatch

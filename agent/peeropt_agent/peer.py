@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from enum import Enum
 
-from peeropt_proto.reliable_link import Link
+from peeropt_proto.reliable_link import ReliableLink
 from peeropt_proto.v1.coordinator_pb2 import LinkState, Neighbour
 
 
@@ -30,7 +30,9 @@ class Bell:
 
 
 class Peer:
-    def __init__(self, neighbour: Neighbour, link: Link, tell: Callable[[LinkState], None]) -> None:
+    def __init__(
+        self, neighbour: Neighbour, link: ReliableLink, tell: Callable[[LinkState], None]
+    ) -> None:
         self.rank, self.name = neighbour.rank, neighbour.name
         self.address = neighbour.address  # empty if it does not listen
         self.link = link

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterable, Sequence
 from peeropt_agent.dialler import Dialler, Reach
 from peeropt_agent.peer import Bell, Path, Peer
 from peeropt_core.network import Message
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.first_completed import first_completed
-from peeropt_proto.reliable_link import Link
+from peeropt_proto.reliable_link import ReliableLink
 from peeropt_proto.transport import VERSION, Broken, Stream, read_first, version_mismatch
 from peeropt_proto.v1.coordinator_pb2 import LinkState, Neighbour
 from peeropt_proto.v1.peer_pb2 import Frame, Greeting
@@ -35,7 +35,7 @@ class PeerLinks:
         on_link: Callable[[LinkState], None],
     ) -> None:
         self._reach, self._rank = reach, rank
-        self._peers = {n.rank: Peer(n, Link(run, epoch), on_link) for n in neighbours}
+        self._peers = {n.rank: Peer(n, ReliableLink(run, epoch), on_link) for n in neighbours}
         self._heard = Bell()
         self._closed = asyncio.Event()
         self._awaited: Peer | None = None  # only its frames ring the bell; None: anyone's

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from peeropt.api.remote import connect
     from peeropt.api.solve import solve
     from peeropt.plugins import register
-    from peeropt.runs.folder import load
+    from peeropt.run_folder.files import load
     from peeropt.runs.result import Result, SyncPoint
     from peeropt.summary.table import CoefficientTable
     from peeropt.summary.terms import Term
@@ -56,7 +56,7 @@ _HOMES = {
     "peeropt.api.estimators": ["Classifier", "Regressor"],
     "peeropt.plugins": ["register"],
     "peeropt.runs.result": ["Result", "SyncPoint"],
-    "peeropt.runs.folder": ["load"],
+    "peeropt.run_folder.files": ["load"],
     "peeropt.summary.table": ["CoefficientTable"],
     "peeropt.summary.terms": ["Term"],
     "peeropt_core.algorithms.base": ["Algorithm"],

@@ -13,7 +13,7 @@ from peeropt_core.data.summary import Summary
 from peeropt_core.errors import InputError
 from peeropt_core.run_records import Cost, Ending, Progress
 from peeropt_core.timing import Timing
-from peeropt_proto.codec import MAX_BYTES, Refused
+from peeropt_proto.array_codec import MAX_BYTES, Refused
 from peeropt_proto.reliable_link import CHUNK
 from peeropt_proto.v1 import coordinator_pb2 as pb
 

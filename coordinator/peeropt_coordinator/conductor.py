@@ -13,7 +13,7 @@ from peeropt_coordinator.journal import Journal
 from peeropt_coordinator.link_watch import LinkWatch
 from peeropt_coordinator.resume_point import find_beginning
 from peeropt_coordinator.roster import Connection, Roster
-from peeropt_coordinator.run_states import State, Trigger, first_state, next_state
+from peeropt_coordinator.run_states import RunState, Trigger, first_state, next_state
 from peeropt_core.algorithms.selection import check_masks
 from peeropt_core.atomic_files import MODEL, Folder, store
 from peeropt_core.errors import InputError, PeeroptError, RunError
@@ -62,7 +62,7 @@ class Conductor:
         self._stop_by = math.inf
         self._saved = self._complained = now = clock()
         self._solving_since = now - journal.seconds if journal.epoch else None
-        if self.state is State.JOINING:
+        if self.state is RunState.JOINING:
             journal.ending = journal.final_cost = None
             journal.bad_input = journal.has_model = False
         elif journal.has_model:
@@ -80,7 +80,7 @@ class Conductor:
 
     @property
     def _patience(self) -> float:
-        gathering = self.state in (State.JOINING, State.STARTING)
+        gathering = self.state in (RunState.JOINING, RunState.STARTING)
         return self.job.recovery.join_patience if gathering else self.job.recovery.patience
 
     def note(self, kind: str, text: str, level: int = logging.INFO) -> None:
@@ -103,7 +103,7 @@ class Conductor:
 
     def departed(self, connection: Connection, reason: str) -> None:
         """Its line has ended. It may come back, for instance once its operator has seen why."""
-        if self.roster.remove(connection, reason) and self.state is not State.ENDED:
+        if self.roster.remove(connection, reason) and self.state is not RunState.ENDED:
             kind = "missing" if reason == LINE_LOST else "left"
             word = "is missing" if reason == LINE_LOST else "has left"
             self.note(kind, f"{connection.name} {word}: {reason}.", logging.WARNING)
@@ -132,7 +132,7 @@ class Conductor:
 
     def review(self) -> None:
         """Act on the present state of things. Called after every event, and as time passes."""
-        if self.state is State.ENDED:
+        if self.state is RunState.ENDED:
             return
         try:
             self._review(self._clock())
@@ -154,7 +154,7 @@ class Conductor:
         if steady and all(connection.finished for connection in working.values()):
             self._finish(working)
             return
-        if self.state is State.STOPPING:
+        if self.state is RunState.STOPPING:
             if not steady or now >= self._stop_by:
                 self.end(Ending("stopped"))
             return

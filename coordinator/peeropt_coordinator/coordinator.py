@@ -26,7 +26,7 @@ from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.job.spec import Job, job_tables
 from peeropt_core.run_records import Progress, RunRecord, View
 from peeropt_core.shadowed_names import shadowed_in
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.outbox import Outbox
 from peeropt_proto.transport import (

@@ -9,7 +9,7 @@ from peeropt_coordinator.journal import AgentRecord, Journal
 from peeropt_coordinator.resume_point import Beginning
 from peeropt_coordinator.roster import Connection
 from peeropt_core.algorithms.selection import needs_edges
-from peeropt_core.data.agreement import agree
+from peeropt_core.data.schema_agreement import agree
 from peeropt_core.data.summary import Summary
 from peeropt_core.graphs.epoch_graph import EpochGraph
 from peeropt_core.graphs.graph import Edge

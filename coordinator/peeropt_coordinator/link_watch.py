@@ -7,7 +7,7 @@ from peeropt_coordinator.absence_deadlines import Absences
 from peeropt_coordinator.journal import Journal
 from peeropt_coordinator.roster import Connection, Roster
 from peeropt_core.graphs.graph import Edge
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.v1 import coordinator_pb2 as pb
 
 _UNMADE_SECONDS = 10.0  # by then a dial that nobody answers has failed at both ends

@@ -10,7 +10,7 @@ import contextlib
 import logging
 
 from peeropt_coordinator.journal import Journal
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.transport import MAX_TUNNEL_BYTES, Broken, Stream, read_first, version_mismatch
 from peeropt_proto.v1.relay_pb2 import RelayAnswer, RelayRequest

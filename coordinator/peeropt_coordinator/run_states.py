@@ -18,7 +18,7 @@ from enum import Enum, auto
 from peeropt_coordinator.journal import Journal
 
 
-class State(Enum):
+class RunState(Enum):
     JOINING = auto()
     STARTING = auto()
     RUNNING = auto()
@@ -37,38 +37,38 @@ class Trigger(Enum):
 
 
 _BEFORE_THE_START = {
-    Trigger.AGENT_MISSING: State.JOINING,
-    Trigger.EPOCH_NEEDED: State.STARTING,
-    Trigger.ALL_WORKING: State.RUNNING,
-    Trigger.STOP_ASKED: State.STOPPING,
-    Trigger.ENDING_KNOWN: State.ENDED,
+    Trigger.AGENT_MISSING: RunState.JOINING,
+    Trigger.EPOCH_NEEDED: RunState.STARTING,
+    Trigger.ALL_WORKING: RunState.RUNNING,
+    Trigger.STOP_ASKED: RunState.STOPPING,
+    Trigger.ENDING_KNOWN: RunState.ENDED,
 }
 _UNDER_WAY = {
-    Trigger.AGENT_MISSING: State.WAITING,
-    Trigger.EPOCH_NEEDED: State.RECOVERING,
-    Trigger.ALL_WORKING: State.RUNNING,
-    Trigger.STOP_ASKED: State.STOPPING,
-    Trigger.ENDING_KNOWN: State.ENDED,
+    Trigger.AGENT_MISSING: RunState.WAITING,
+    Trigger.EPOCH_NEEDED: RunState.RECOVERING,
+    Trigger.ALL_WORKING: RunState.RUNNING,
+    Trigger.STOP_ASKED: RunState.STOPPING,
+    Trigger.ENDING_KNOWN: RunState.ENDED,
 }
 
 # A trigger that a state does not list leaves the run in that state.
-_TRANSITIONS: dict[State, dict[Trigger, State]] = {
-    State.JOINING: _BEFORE_THE_START,
-    State.STARTING: _BEFORE_THE_START,
-    State.RUNNING: _UNDER_WAY,
-    State.WAITING: _UNDER_WAY,
-    State.RECOVERING: _UNDER_WAY,
-    State.STOPPING: {Trigger.ENDING_KNOWN: State.ENDED},
-    State.ENDED: {},
+_TRANSITIONS: dict[RunState, dict[Trigger, RunState]] = {
+    RunState.JOINING: _BEFORE_THE_START,
+    RunState.STARTING: _BEFORE_THE_START,
+    RunState.RUNNING: _UNDER_WAY,
+    RunState.WAITING: _UNDER_WAY,
+    RunState.RECOVERING: _UNDER_WAY,
+    RunState.STOPPING: {Trigger.ENDING_KNOWN: RunState.ENDED},
+    RunState.ENDED: {},
 }
 
 
-def first_state(journal: Journal) -> State:
+def first_state(journal: Journal) -> RunState:
     """After a crash the agents are still there. After a stop they must all be started again."""
     if not journal.epoch or journal.resumable:
-        return State.JOINING
-    return State.ENDED if journal.over else State.WAITING
+        return RunState.JOINING
+    return RunState.ENDED if journal.over else RunState.WAITING
 
 
-def next_state(state: State, trigger: Trigger) -> State:
+def next_state(state: RunState, trigger: Trigger) -> RunState:
     return _TRANSITIONS[state].get(trigger, state)

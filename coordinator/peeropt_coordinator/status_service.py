@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from peeropt_core.queue_records import QueueView
 from peeropt_core.run_records import View
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.queue_messages import queue_message
 from peeropt_proto.transport import Broken, Stream, read_first, version_mismatch
 from peeropt_proto.v1 import coordinator_pb2 as pb

@@ -1,7 +1,7 @@
 """The run as it stands, for `peeropt status`, the live page and metrics."""
 
 from peeropt_coordinator.conductor import Conductor
-from peeropt_coordinator.run_states import State
+from peeropt_coordinator.run_states import RunState
 from peeropt_core.graphs.repair import one_way_links
 from peeropt_core.run_records import AgentState, AgentView, LinkState, LinkView, View
 
@@ -26,7 +26,7 @@ def view_of(conductor: Conductor) -> View:
         if state == "up" and (a, b) in relayed:
             state = "relayed"
         links.append(LinkView(a, b, state, conductor.links.troubles.get((a, b))))
-    steady = conductor.state in (State.RUNNING, State.STOPPING)
+    steady = conductor.state in (RunState.RUNNING, RunState.STOPPING)
     phase = "joining" if not journal.epoch else "running" if steady else "recovering"
     return View(
         phase=journal.ending.status if journal.ending else phase,

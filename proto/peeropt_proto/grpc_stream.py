@@ -13,7 +13,7 @@ from typing import Any
 
 import grpc
 
-from peeropt_proto.tls.holder import Holder
+from peeropt_proto.tls.identity import Holder
 from peeropt_proto.transport import Broken, Rejected, Stream
 
 _HEARTBEAT = b"\0"  # no protobuf message and no TLS record

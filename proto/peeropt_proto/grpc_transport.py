@@ -22,7 +22,7 @@ from peeropt_proto.first_completed import first_completed
 from peeropt_proto.grpc_stream import GrpcStream
 from peeropt_proto.health import health_service
 from peeropt_proto.http_proxy import HttpProxy, ProxyFailure
-from peeropt_proto.tls.holder import Holder
+from peeropt_proto.tls.identity import Holder
 from peeropt_proto.transport import Broken, Handler, Rejected, Route, Stream, in_greeting_time
 from peeropt_proto.trust import Trust
 
@@ -174,7 +174,7 @@ class GrpcTransport:
     async def secure(self, carrier: Stream, name: str, *, client: bool) -> Stream:
         if (own := self._trust.credentials) is None:
             return carrier
-        from peeropt_proto.tls.tunnel import Tunnel, tunnel_context
+        from peeropt_proto.tls_tunnel import Tunnel, tunnel_context
 
         if client not in self._tunnel_contexts:
             try:

@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 from peeropt_core.errors import InputError
 from peeropt_core.queue_records import JobView, QueueView, SiteView
 from peeropt_core.run_records import Cost, Progress
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.v1 import queue_pb2 as pb
 
 MAX_SUBMISSION_BYTES = 4 << 20

@@ -15,8 +15,8 @@ from collections import deque
 from functools import lru_cache
 
 from peeropt_core.network import Message
-from peeropt_proto import codec
-from peeropt_proto.codec import Refused
+from peeropt_proto import array_codec
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.transport import parse
 from peeropt_proto.v1.peer_pb2 import Frame
 
@@ -45,10 +45,10 @@ def framed_size(payload: int) -> int:
 
 
 def wire_size(message: Message) -> int:
-    return framed_size(codec.encoded_size(message))
+    return framed_size(array_codec.encoded_size(message))
 
 
-class Link:
+class ReliableLink:
     def __init__(self, run: int, epoch: int) -> None:
         self.run, self.epoch = run, epoch
         self.inbox: deque[Message] = deque()
@@ -163,15 +163,15 @@ class Link:
     def _accept(self, chunk: bytes, more: bool) -> None:
         if len(chunk) > CHUNK or (more and len(chunk) < CHUNK):
             raise Refused(f"a chunk has {len(chunk):,} bytes")
-        if len(self._chunks) * CHUNK + len(chunk) > codec.MAX_BYTES:
+        if len(self._chunks) * CHUNK + len(chunk) > array_codec.MAX_BYTES:
             raise Refused("a message is too large")
         if more:
             self._chunks.append(chunk)
         elif self._chunks:
-            self.inbox.append(codec.decode(b"".join([*self._chunks, chunk])))
+            self.inbox.append(array_codec.decode(b"".join([*self._chunks, chunk])))
             self._chunks = []
         else:
-            self.inbox.append(codec.decode(chunk))
+            self.inbox.append(array_codec.decode(chunk))
         self.expected += 1
         self._owed_frames += 1
         self._owed_bytes += len(chunk)

@@ -12,8 +12,8 @@ from typing import Protocol, TypeVar
 from google.protobuf.message import DecodeError, Message
 
 from peeropt_core.errors import InputError
-from peeropt_proto.codec import Refused
-from peeropt_proto.tls.holder import Holder
+from peeropt_proto.array_codec import Refused
+from peeropt_proto.tls.identity import Holder
 
 VERSION = 2
 GREETING_SECONDS = 20.0  # for the first message on a stream

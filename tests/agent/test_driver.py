@@ -14,7 +14,7 @@ from peeropt_core.graphs.epoch_graph import arrange, blueprint
 from peeropt_core.graphs.spec import NetworkSpec
 from peeropt_core.network import Network
 from peeropt_core.timing import Stopwatch
-from peeropt_proto.codec import decode
+from peeropt_proto.array_codec import decode
 
 PLACE = arrange(blueprint(NetworkSpec(), 3, seed=0)).place(0)
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from peeropt_agent.agent import Agent
 from peeropt_core.graphs.epoch_graph import arrange
-from peeropt_proto.codec import decode
+from peeropt_proto.array_codec import decode
 from peeropt_proto.transport import Route
 from peeropt_proto.v1.peer_pb2 import Frame
 from tests.support.cluster import cluster, over_sockets

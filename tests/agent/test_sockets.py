@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from peeropt_core.algorithms import ALGORITHMS
-from peeropt_proto.codec import INDEXED
+from peeropt_proto.array_codec import INDEXED
 from peeropt_proto.transport import Route
 from peeropt_proto.v1.peer_pb2 import Frame
 from tests.support.cluster import over_sockets

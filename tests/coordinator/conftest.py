@@ -3,7 +3,7 @@ import pytest
 
 from peeropt_coordinator.journal import FORMAT, AgentRecord, Journal
 from peeropt_coordinator.roster import Connection
-from peeropt_core.data.agreement import summarize
+from peeropt_core.data.schema_agreement import summarize
 from tests.support.simulation import SIZES, make_shards, plan_of
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from peeropt_coordinator.epochs import agreed_schema
-from peeropt_core.data.agreement import summarize
 from peeropt_core.data.in_memory import table_from
+from peeropt_core.data.schema_agreement import summarize
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import parse_job
 from peeropt_proto import transport

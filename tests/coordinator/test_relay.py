@@ -7,7 +7,7 @@ import pytest
 from peeropt_coordinator.journal import FORMAT, AgentRecord, Journal
 from peeropt_coordinator.relay import Relay
 from peeropt_core.run_records import Ending
-from peeropt_proto.tls.holder import Holder, Role
+from peeropt_proto.tls.identity import Holder, Role
 from peeropt_proto.transport import MAX_TUNNEL_BYTES, VERSION, Stream
 from peeropt_proto.v1.relay_pb2 import RelayAnswer, RelayRequest
 

@@ -9,7 +9,7 @@ from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.http_proxy import HttpProxy
 from peeropt_proto.tls.authority import Authority
 from peeropt_proto.tls.credentials import read_credentials
-from peeropt_proto.tls.holder import COORDINATOR
+from peeropt_proto.tls.identity import COORDINATOR
 from peeropt_proto.transport import Broken, Rejected, Route
 from peeropt_proto.trust import Trust
 from tests.support.middleboxes import ConnectProxy

@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peeropt_proto.codec import Refused, encode
-from peeropt_proto.reliable_link import CHUNK, Link, framed_size, wire_size
+from peeropt_proto.array_codec import Refused, encode
+from peeropt_proto.reliable_link import CHUNK, ReliableLink, framed_size, wire_size
 from peeropt_proto.v1.peer_pb2 import Frame
 
 RUN, EPOCH = 7, 3
 
 
 def pair():
-    return Link(RUN, EPOCH), Link(RUN, EPOCH)
+    return ReliableLink(RUN, EPOCH), ReliableLink(RUN, EPOCH)
 
 
 def flush(source, target):
@@ -60,7 +60,7 @@ def test_each_message_arrives_once_and_in_order_however_streams_break(script):
 
 @pytest.mark.parametrize("payload", [0, 1, 127, 128, 16_384, CHUNK, CHUNK + 1, 3 * CHUNK])
 def test_counted_bytes_are_the_serialized_frames(payload):
-    link, size = Link(RUN, EPOCH), 0
+    link, size = ReliableLink(RUN, EPOCH), 0
     link.post(bytes(payload))
     while link.pending:
         size += len(link.next_frame())
@@ -119,7 +119,7 @@ def test_buffers_push_back_when_the_other_side_stalls():
     ],
 )
 def test_a_refused_frame_changes_nothing(change, reason):
-    link = Link(RUN, EPOCH)
+    link = ReliableLink(RUN, EPOCH)
     good = {"run": RUN, "epoch": EPOCH, "sequence": 1, "expected": 1, "payload": numbered(5)}
     with pytest.raises(Refused, match=reason):
         link.receive(Frame(**good | change).SerializeToString())
@@ -130,4 +130,4 @@ def test_a_refused_frame_changes_nothing(change, reason):
 @given(st.binary(max_size=60))
 def test_noise_is_refused(data):
     with pytest.raises(Refused):
-        Link(RUN, EPOCH).receive(data)
+        ReliableLink(RUN, EPOCH).receive(data)

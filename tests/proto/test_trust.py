@@ -16,7 +16,7 @@ from peeropt_core.errors import InputError
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.tls.authority import Authority
 from peeropt_proto.tls.credentials import read_credentials
-from peeropt_proto.tls.holder import Holder, Role, folder_name
+from peeropt_proto.tls.identity import Holder, Role, folder_name
 from peeropt_proto.transport import Broken, Rejected, Route
 from peeropt_proto.trust import Trust
 

@@ -11,7 +11,7 @@ from peeropt_core.atomic_files import DiskFolder
 from peeropt_core.models.fitted import model_from_bytes
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.tls.credentials import read_credentials
-from peeropt_proto.tls.holder import Holder
+from peeropt_proto.tls.identity import Holder
 from peeropt_proto.tls.signatures import CertificateSigner
 from peeropt_proto.trust import Trust
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from peeropt_core.data.agreement import agree, summarize
 from peeropt_core.data.design_matrix import encode
 from peeropt_core.data.kinds.column_blocks import encode_block
 from peeropt_core.data.kinds.ratings import encode_ratings
 from peeropt_core.data.read import read_table
+from peeropt_core.data.schema_agreement import agree, summarize
 from peeropt_core.data.spec import DataSpec, Task
 
 

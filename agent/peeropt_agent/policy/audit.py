@@ -8,31 +8,31 @@ from typing import Any
 
 import msgspec
 
-from peeropt_agent.policy.outline import Outline
+from peeropt_agent.policy.disclosure import Disclosure
 from peeropt_core.errors import InputError
 
 FORMAT = 1
 FILE_NAME = "audit.jsonl"  # in the state folder, unless the operator names another
 
 
-class Entry(msgspec.Struct, frozen=True, tag_field="event", tag=str.lower):
+class AuditEntry(msgspec.Struct, frozen=True, tag_field="event", tag=str.lower):
     """What a line says beyond its time and its job. The class's name is the line's `event`."""
 
 
-class Admitted(Entry, frozen=True):
+class Admitted(AuditEntry, frozen=True):
     job: dict[str, Any]
     columns_read: tuple[str, ...] | int
     coordinator: str
-    outline: Outline
+    outline: Disclosure
 
 
-class Refused(Entry, frozen=True):
+class Refused(AuditEntry, frozen=True):
     job: dict[str, Any] | None  # None if it could not be read
     rules: tuple[str, ...]  # none if the job or the file is at fault
     reason: str | None  # as the coordinator is told it; None if it may quote data, and is not told
 
 
-class Began(Entry, frozen=True):
+class Began(AuditEntry, frozen=True):
     epoch: int
     agents: int
     masked: bool
@@ -42,7 +42,7 @@ class Began(Entry, frozen=True):
     neighbours: tuple[str, ...]  # get the messages of gossip and of walks
 
 
-class Ended(Entry, frozen=True):
+class Ended(AuditEntry, frozen=True):
     epoch: int
     status: str  # "interrupted" if the epoch was broken off
     messages: int  # sent to neighbours in the run so far
@@ -51,7 +51,7 @@ class Ended(Entry, frozen=True):
 
 
 @dataclass(frozen=True)
-class Request:
+class AuditSubject:
     """Which job a line is about, and who asked for it."""
 
     run: str
@@ -65,7 +65,7 @@ class AuditLog:
 
     path: Path
 
-    def append(self, request: Request, entry: Entry) -> None:
+    def append(self, request: AuditSubject, entry: AuditEntry) -> None:
         """Returns once the line is on disk."""
         head = {"format": FORMAT, "time": datetime.now(UTC).isoformat(timespec="seconds")}
         line = msgspec.json.encode(head | msgspec.to_builtins(request) | msgspec.to_builtins(entry))

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 from peeropt_agent.policy import audit
 from peeropt_agent.policy.description_rules import describable, tally_breaches
+from peeropt_agent.policy.disclosure import Disclosure
 from peeropt_agent.policy.job_rules import analyst_breaches, job_breaches
-from peeropt_agent.policy.outline import Outline
 from peeropt_agent.policy.refusal import Breach, Refusal, refuse
 from peeropt_agent.policy.spec import Policy
 from peeropt_agent.policy.table_rules import table_breaches
 from peeropt_agent.policy.term_rules import own_schema, term_breaches
-from peeropt_core.data.agreement import summarize
 from peeropt_core.data.missing import settle
+from peeropt_core.data.schema_agreement import summarize
 from peeropt_core.data.spec import ReadingSpec, Task
 from peeropt_core.data.summary import Summary
 from peeropt_core.data.table import Table
@@ -73,7 +73,7 @@ class Gate:
         with self.noting_refusal(welcome, job):
             table, summary = self.rules.vet(job, welcome.agents, welcome.analyst or None, load)
         columns = table.columns_in_use if table.names else table.width
-        entry = audit.Admitted(job_tables(job), columns, coordinator, Outline.of(summary))
+        entry = audit.Admitted(job_tables(job), columns, coordinator, Disclosure.of(summary))
         self.audit_log.append(_request(welcome), entry)
         return table, summary
 
@@ -92,7 +92,7 @@ class Gate:
             self.note(welcome, audit.Refused(tables, rules, error.redacted))
             raise
 
-    def note(self, welcome: pb.Welcome, entry: audit.Entry) -> None:
+    def note(self, welcome: pb.Welcome, entry: audit.AuditEntry) -> None:
         """For what has happened already, and cannot be held back."""
         try:
             self.audit_log.append(_request(welcome), entry)
@@ -100,5 +100,5 @@ class Gate:
             log.warning("%s", error)
 
 
-def _request(welcome: pb.Welcome) -> audit.Request:
-    return audit.Request(f"{welcome.run:x}", welcome.job_id or None, welcome.analyst or None)
+def _request(welcome: pb.Welcome) -> audit.AuditSubject:
+    return audit.AuditSubject(f"{welcome.run:x}", welcome.job_id or None, welcome.analyst or None)

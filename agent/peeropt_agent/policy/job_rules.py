@@ -6,7 +6,7 @@ from peeropt_agent.policy.refusal import Breach
 from peeropt_agent.policy.spec import Policy
 from peeropt_core.algorithms.selection import check_masks
 from peeropt_core.data.categories import quote
-from peeropt_core.data.sheet import is_index
+from peeropt_core.data.raw_columns import is_index
 from peeropt_core.data.spec import READING_KEYS, ReadingSpec
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import Job

@@ -8,6 +8,7 @@ from typing import Any
 
 from peeropt.api.job_arguments import JobSource, PathLike, job_from, observer, warn_about
 from peeropt.api.shorthand_keys import COLUMN_KEYS, KEYS
+from peeropt.execution.execute import Choices
 from peeropt.execution.remote_run import (
     DESCRIBING,
     client_for,
@@ -16,7 +17,6 @@ from peeropt.execution.remote_run import (
     run_remotely,
     wait_for,
 )
-from peeropt.execution.run_plan import Choices
 from peeropt.plugins import load_plugins
 from peeropt.runs.result import Result, SyncPoint
 from peeropt.services.analyst_client import AnalystClient, Watcher, submission_of

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from peeropt.api.job_arguments import PathLike, job_from, observer, warn_about
 from peeropt.api.shorthand_keys import COLUMN_KEYS, KEYS
-from peeropt.execution.run_plan import Choices, run_plan
+from peeropt.execution.execute import Choices, run_plan
 from peeropt.plugins import check_importable, load_plugins
 from peeropt.runs.plan import make_plan
 from peeropt.runs.result import Result, SyncPoint

@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from peeropt.cli import data_options
+from peeropt.execution.execute import Choices
 from peeropt.execution.remote_run import client_for, fetch_result, run_remotely, wait_for
-from peeropt.execution.run_plan import Choices
 from peeropt.plugins import load_plugins
-from peeropt.runs.folder_claims import default_folder
+from peeropt.run_folder.locking import default_folder
 from peeropt.services.analyst_client import AnalystClient, Watcher, submission_of
 from peeropt.services.status import job_lines
 from peeropt.terminal.console import conclude, progress_line

@@ -12,7 +12,7 @@ from distributed import Client, Event, Future
 
 from peeropt.dask_cluster.partitions import worker_shards
 from peeropt.dask_cluster.worker_task import Assignment, Hosting, work
-from peeropt.execution.run_plan import Choices, scored_and_saved
+from peeropt.execution.execute import Choices, scored_and_saved
 from peeropt.runs.result import Result, result_of
 from peeropt_core.algorithms.selection import settle
 from peeropt_core.errors import InputError, RunError
@@ -21,7 +21,7 @@ from peeropt_core.job.spec import Job, job_tables
 from peeropt_core.models.fitted import Model, model_from_bytes
 from peeropt_core.run_records import Progress, RunRecord
 from peeropt_proto.tls.authority import Authority
-from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
+from peeropt_proto.tls.identity import COORDINATOR, Holder, Role
 
 _CERTIFICATE_LIFE = timedelta(days=30)
 _POLL_SECONDS = 0.5

@@ -21,7 +21,7 @@ from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import job_toml
 from peeropt_core.job.toml_file import load_job
-from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
+from peeropt_proto.tls.identity import COORDINATOR, Holder, Role
 
 # Facts of docker/Dockerfile, and where the containers find things.
 IMAGE_USER = 10001

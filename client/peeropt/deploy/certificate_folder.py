@@ -22,7 +22,7 @@ from peeropt_proto.tls.credentials import (
     holder_of,
     read_credentials,
 )
-from peeropt_proto.tls.holder import COORDINATOR, Holder, Role, folder_name
+from peeropt_proto.tls.identity import COORDINATOR, Holder, Role, folder_name
 from peeropt_proto.tls.pem_files import read_pem
 from peeropt_proto.tls.revocation import Revocations, read_lists
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from peeropt.faults.real.injector import Injector
 from peeropt.local import control_messages
 from peeropt.local.child_process import Process
-from peeropt.local.fleet import Fleet, Setup
+from peeropt.local.fleet import Fleet, FleetConfig
 from peeropt.local.fork_server import ForkServer, allow_open_files
 from peeropt.runs.plan import Plan
 from peeropt.runs.result import FaultReport
@@ -59,7 +59,7 @@ class LocalRun:
             )
             scratch = Path(stack.enter_context(folder))
             state = self._state or scratch / "state"
-            setup = Setup(self._plan, fork_server, scratch, state, self._plugins, self._page)
+            setup = FleetConfig(self._plan, fork_server, scratch, state, self._plugins, self._page)
             done: Future[tuple[RunRecord, Model | None]] = Future()
             threading.Thread(target=self._in_thread, args=(setup, done), daemon=True).start()
             try:
@@ -72,13 +72,13 @@ class LocalRun:
         """Have the agents save and stop. Any thread may call it."""
         self._interrupted.set()
 
-    def _in_thread(self, setup: Setup, done: Future[tuple[RunRecord, Model | None]]) -> None:
+    def _in_thread(self, setup: FleetConfig, done: Future[tuple[RunRecord, Model | None]]) -> None:
         try:
             done.set_result(asyncio.run(self._run(setup)))
         except BaseException as error:
             done.set_exception(error)
 
-    async def _run(self, setup: Setup) -> tuple[RunRecord, Model | None]:
+    async def _run(self, setup: FleetConfig) -> tuple[RunRecord, Model | None]:
         fleet = Fleet(setup, self._observe)
         injector = Injector(fleet)
         self.agents = fleet.agents

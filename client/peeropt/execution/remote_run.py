@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
-from peeropt.execution.run_plan import Choices, scored_and_saved
-from peeropt.runs.folder import RESULT, load
+from peeropt.execution.execute import Choices, scored_and_saved
+from peeropt.run_folder.files import RESULT, load
 from peeropt.runs.result import Result
 from peeropt.services.analyst_client import AnalystClient, Delivery, Watcher, submission_of
 from peeropt.services.trust import trust_of

@@ -48,7 +48,7 @@ _UNKNOWN = Range(0.0, math.inf)
 
 
 @dataclass(frozen=True)
-class Finding:
+class ClaimCheck:
     claim: Claim
     measured: Range
     verdict: Verdict
@@ -66,7 +66,7 @@ class Finding:
         return f"{line}\n  {self.claim.departure}" if known else line
 
 
-def judge(claim: Claim, traces: Mapping[str, Trace]) -> Finding:
+def judge(claim: Claim, traces: Mapping[str, Trace]) -> ClaimCheck:
     measured = _combined(claim.value, traces)
     if claim.over is not None:
         over = _combined(claim.over, traces)
@@ -79,7 +79,7 @@ def judge(claim: Claim, traces: Mapping[str, Trace]) -> Finding:
             verdict = "holds"
         elif measured.high < claim.above or measured.low > claim.below:
             verdict = "does not hold"
-    return Finding(claim, measured, verdict)
+    return ClaimCheck(claim, measured, verdict)
 
 
 def _combined(reading: Reading, traces: Mapping[str, Trace]) -> Range:

@@ -9,7 +9,7 @@ from msgspec import structs
 
 from peeropt.experiments.measures import Measure, Trace
 from peeropt.experiments.plots import Panel, draw, draw_sweep
-from peeropt.experiments.race import Course, Entry, Say, race, with_excess
+from peeropt.experiments.race import Course, Entrant, Say, race, with_excess
 from peeropt.experiments.race_output import Figures
 from peeropt.experiments.sweep import Sweep
 from peeropt.runs.held_out_rows import check_test_file, read_test_rows
@@ -130,7 +130,7 @@ def _race(jobs: dict[str, Job], course: Course, say: Say, *, search: bool) -> li
         course, test=(lambda model: read_test_rows(first, model.schema)) if test else None
     )
     say(f"Each run stops at a tolerance of {first.stop.tolerance:g}, or at its max_iterations.")
-    entries = (Entry(label, make_plan(job, rows), search) for label, job in jobs.items())
+    entries = (Entrant(label, make_plan(job, rows), search) for label, job in jobs.items())
     return with_excess(race(entries, course, say))
 
 

@@ -25,7 +25,7 @@ _SHORTER_RUNS = 3
 
 
 @dataclass(frozen=True)
-class Entry:
+class Entrant:
     label: str
     plan: Plan
     search: bool = False
@@ -46,7 +46,7 @@ class Course:
         return model.score(self.test(model)) if model and self.test else {}
 
 
-def race(entries: Iterable[Entry], course: Course, say: Say) -> list[Trace]:
+def race(entries: Iterable[Entrant], course: Course, say: Say) -> list[Trace]:
     traces = []
     # With one thread, CPU seconds measure work and not BLAS threads that spin.
     with threadpool_limits(1):

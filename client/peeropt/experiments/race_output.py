@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from peeropt.experiments.claims import Finding
+from peeropt.experiments.claims import ClaimCheck
 from peeropt.experiments.measures import Measure, Trace
 from peeropt.experiments.plots import can_draw
 from peeropt.experiments.race import Say
@@ -65,7 +65,7 @@ def write_results(folder: Path, traces: Sequence[Trace], figures: Figures, say: 
     say(f"The results are in {folder}")
 
 
-def write_findings(folder: Path, findings: Iterable[Finding]) -> None:
+def write_findings(folder: Path, findings: Iterable[ClaimCheck]) -> None:
     rows: list[Row] = [
         {
             "claim": finding.claim.text,

@@ -10,7 +10,7 @@ from peeropt.experiments import real_data, synthetic_data
 from peeropt.experiments.catalog import Experiment, Run, overlaid
 from peeropt.experiments.comparison import fitted_network
 from peeropt.experiments.measures import Measure, Trace
-from peeropt.experiments.race import Course, Entry, Say, race
+from peeropt.experiments.race import Course, Entrant, Say, race
 from peeropt.experiments.real_data import Dataset
 from peeropt.experiments.step_search import scaled, with_value
 from peeropt.runs.plan import Plan, make_plan
@@ -47,7 +47,7 @@ def reproduce(
     )
     # One at a time, since each plan holds a copy of the rows.
     entries = (
-        Entry(label, _stepped(_plan(jobs[label], data, run.by_column), run), run.search)
+        Entrant(label, _stepped(_plan(jobs[label], data, run.by_column), run), run.search)
         for label, run in experiment.runs.items()
     )
     return race(entries, course, say)

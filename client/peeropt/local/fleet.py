@@ -17,7 +17,7 @@ from peeropt.local import control_messages
 from peeropt.local.child_process import Process
 from peeropt.local.fork_server import ForkServer
 from peeropt.local.handover import hand_over
-from peeropt.runs.folder import COORDINATOR
+from peeropt.run_folder.files import COORDINATOR
 from peeropt.runs.plan import Plan
 from peeropt_coordinator.journal import Journal
 from peeropt_core.atomic_files import DiskFolder
@@ -30,7 +30,7 @@ _RESERVE_TRIES, _RESERVE_SECONDS = 200, 0.01
 
 
 @dataclass(frozen=True)
-class Setup:
+class FleetConfig:
     plan: Plan
     fork_server: ForkServer
     scratch: Path
@@ -48,7 +48,7 @@ class Fleet:
 
     coordinator: Process
 
-    def __init__(self, setup: Setup, observe: Callable[[Progress], None]) -> None:
+    def __init__(self, setup: FleetConfig, observe: Callable[[Progress], None]) -> None:
         self.plan = setup.plan
         self.agents: dict[int, Process] = {}
         self.coordinator_folder = DiskFolder(setup.state / COORDINATOR)

@@ -1,1 +1,1 @@
-"""A run before and after it happens: its plan, its result and its folder."""
+"""A run before and after it happens: its plan and its result."""

@@ -15,7 +15,7 @@ import uvloop
 
 from peeropt.services import metric_values
 from peeropt.services.service_flags import ServiceFlags
-from peeropt.services.site_file import SiteFile, reading_keys
+from peeropt.services.site_data import SiteFile, reading_keys
 from peeropt_agent.agent import Agent
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_agent.policy.audit import FILE_NAME, AuditLog
@@ -34,7 +34,7 @@ from peeropt_core.run_records import Ending
 from peeropt_proto.address import Address
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.http_proxy import HttpProxy
-from peeropt_proto.tls.holder import Role, folder_name
+from peeropt_proto.tls.identity import Role, folder_name
 from peeropt_proto.trust import Trust
 
 log = logging.getLogger("peeropt")

@@ -15,7 +15,7 @@ from peeropt_core.graphs.weights import RULES
 from peeropt_core.job.spec import Job, job_toml
 from peeropt_core.queue_records import JobView, QueueView
 from peeropt_core.run_records import Progress
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.queue_messages import check_size, job_in, progress_in, queue_in
 from peeropt_proto.transport import VERSION, Broken, Rejected, Route, Stream, Transport, parse
 from peeropt_proto.v1 import queue_pb2 as pb

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import uvloop
 
-from peeropt.runs import folder as run_folder
-from peeropt.runs import folder_claims
+from peeropt.run_folder import files as run_folder
+from peeropt.run_folder import locking
 from peeropt.runs.result import result_of
 from peeropt.services import metric_values
 from peeropt.services.service_flags import ServiceFlags, check_http
@@ -28,7 +28,7 @@ from peeropt_core.graphs.epoch_graph import blueprint
 from peeropt_core.job.toml_file import load_job
 from peeropt_core.models.fitted import model_from_bytes
 from peeropt_proto.grpc_transport import GrpcTransport
-from peeropt_proto.tls.holder import Role
+from peeropt_proto.tls.identity import Role
 from peeropt_proto.trust import Trust
 
 log = logging.getLogger("peeropt")
@@ -77,12 +77,12 @@ async def _serve(flags: CoordinatorFlags, path: Path, trust: Trust) -> int | str
         log.info("The coordinator opens no data: peeropt predict scores the model.")
     out = (
         flags.out
-        or folder_claims.crashed_folder(path.stem, job)
-        or folder_claims.default_folder(path.stem, resume=flags.resume)
+        or locking.crashed_folder(path.stem, job)
+        or locking.default_folder(path.stem, resume=flags.resume)
     )
     async with AsyncExitStack() as watchers:
         with (
-            folder_claims.claim(
+            locking.claim(
                 out, resume=flags.resume, overwrite=flags.overwrite, pick_up=True
             ) as state,
             progress_display(job, network.agents, chosen=written.algorithm.name == "auto") as show,

@@ -6,7 +6,7 @@ import signal
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from peeropt.runs import folder as run_folder
+from peeropt.run_folder import files as run_folder
 from peeropt.runs.result import result_of
 from peeropt.services import metric_values
 from peeropt.services.service_flags import ServiceFlags

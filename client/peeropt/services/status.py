@@ -8,7 +8,7 @@ from peeropt_core.errors import InputError, RunError
 from peeropt_core.formatting import aligned, counted
 from peeropt_core.queue_records import JobView, QueueView, recent
 from peeropt_core.run_records import View, straggler_of
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.http_proxy import HttpProxy
 from peeropt_proto.queue_messages import queue_in

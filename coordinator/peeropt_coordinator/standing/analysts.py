@@ -6,18 +6,18 @@ import logging
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from peeropt_coordinator.standing.job_queue import MAX_ENDED, Entry, folder_name
+from peeropt_coordinator.standing.job_queue import MAX_ENDED, QueueEntry, folder_name
 from peeropt_coordinator.standing.scheduler import Scheduler
 from peeropt_coordinator.standing.submission import job_in, takes_all_sites
 from peeropt_core.atomic_files import Folder
 from peeropt_core.errors import InputError, PeeroptError, RunError
 from peeropt_core.queue_records import JobView, QueueView
 from peeropt_core.run_records import Progress
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.outbox import Outbox
 from peeropt_proto.queue_messages import job_message, progress_message, queue_message
 from peeropt_proto.reliable_link import CHUNK
-from peeropt_proto.tls.holder import COORDINATOR, Role
+from peeropt_proto.tls.identity import COORDINATOR, Role
 from peeropt_proto.transport import Broken, Stream, read_first, version_mismatch
 from peeropt_proto.v1 import queue_pb2 as pb
 
@@ -97,7 +97,7 @@ class Analysts:
         else:
             await _send(stream, queue=queue_message(self._view(analyst)))
 
-    async def _accept(self, submission: pb.Submission, analyst: str) -> Entry:
+    async def _accept(self, submission: pb.Submission, analyst: str) -> QueueEntry:
         if not 0 < len(submission.token) <= _MAX_TOKEN:
             raise InputError(f"A submission needs a token of 1 to {_MAX_TOKEN} characters.")
         job = job_in(submission)
@@ -107,7 +107,7 @@ class Analysts:
         self._on_change()
         return entry
 
-    def _own(self, job_id: int, analyst: str | None) -> Entry:
+    def _own(self, job_id: int, analyst: str | None) -> QueueEntry:
         if (entry := self._scheduler.queue.find(job_id)) is None:
             raise InputError(
                 f"The queue has no job {job_id}. It remembers the last {MAX_ENDED} that have "
@@ -117,7 +117,7 @@ class Analysts:
             raise InputError(f"Job {job_id} belongs to another analyst.")
         return entry
 
-    async def _follow(self, entry: Entry, stream: Stream) -> None:
+    async def _follow(self, entry: QueueEntry, stream: Stream) -> None:
         follower = _Follower(entry.job.id)
         self._followers.append(follower)
         try:

@@ -26,7 +26,7 @@ _QUEUE, _REQUEST = "queue.json", "request.json"
 V = TypeVar("V")
 
 
-class Request(msgspec.Struct, frozen=True):
+class SubmittedJob(msgspec.Struct, frozen=True):
     """What it takes to run a job."""
 
     job: dict[str, Any]  # the tables of the settled job
@@ -34,7 +34,7 @@ class Request(msgspec.Struct, frozen=True):
     format: int = FORMAT
 
 
-class Entry(msgspec.Struct, frozen=True):
+class QueueEntry(msgspec.Struct, frozen=True):
     job: JobView
     token: str  # the submitter's
     agents: int
@@ -48,7 +48,7 @@ class _Stored(msgspec.Struct, frozen=True):
     identity: int  # random, so that sites tell this queue's job 1 from another's
     last_id: int = 0
     sites: tuple[str, ...] = ()  # expected back after a restart
-    entries: tuple[Entry, ...] = ()  # in the order of their last change
+    entries: tuple[QueueEntry, ...] = ()  # in the order of their last change
 
 
 def folder_name(job_id: int) -> str:
@@ -80,24 +80,24 @@ class JobQueue:
         return self._stored.sites
 
     @property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[QueueEntry]:
         """Oldest first."""
         return sorted(self._stored.entries, key=lambda entry: entry.job.id)
 
-    def find(self, job_id: int) -> Entry | None:
+    def find(self, job_id: int) -> QueueEntry | None:
         return next((entry for entry in self.entries if entry.job.id == job_id), None)
 
     def state_folder(self, job_id: int) -> Folder:
         return self._folder.child(folder_name(job_id))
 
-    def request(self, job_id: int) -> Request:
-        return _load(self.state_folder(job_id), _REQUEST, Request)
+    def request(self, job_id: int) -> SubmittedJob:
+        return _load(self.state_folder(job_id), _REQUEST, SubmittedJob)
 
     def check_room(self) -> None:
         if sum(not entry.job.ended for entry in self.entries) >= MAX_WAITING:
             raise RunError(f"The queue is full, with {MAX_WAITING} jobs. Wait, or cancel some.")
 
-    def add(self, entry: Entry, request: Request, present: Iterable[str]) -> Entry:
+    def add(self, entry: QueueEntry, request: SubmittedJob, present: Iterable[str]) -> QueueEntry:
         """Gives the entry with its id."""
         self.check_room()
         job_id = self._stored.last_id + 1
@@ -109,7 +109,7 @@ class JobQueue:
         self._save(last_id=job_id, sites=tuple(present), entries=(*self._stored.entries, entry))
         return entry
 
-    def update(self, entry: Entry) -> None:
+    def update(self, entry: QueueEntry) -> None:
         entries = [*(old for old in self._stored.entries if old.job.id != entry.job.id), entry]
         forgotten = [old.job.id for old in entries if old.job.ended][:-MAX_ENDED]
         self._save(entries=tuple(old for old in entries if old.job.id not in forgotten))

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from peeropt_coordinator.absence_deadlines import Absences
-from peeropt_coordinator.standing.job_queue import Entry, JobQueue, Request
+from peeropt_coordinator.standing.job_queue import JobQueue, QueueEntry, SubmittedJob
 from peeropt_coordinator.standing.sites import Sites
 from peeropt_coordinator.standing.submission import blueprint_for, settled, title_of
 from peeropt_core.formatting import counted, name_some
@@ -32,10 +32,10 @@ class Scheduler:
         self.absent_from_run = ""  # the sites that the running job waits for, in words
 
     @property
-    def running(self) -> Entry | None:
+    def running(self) -> QueueEntry | None:
         return next((entry for entry in self.queue.entries if entry.job.state == "running"), None)
 
-    def accept(self, job: Job, submission: Submission, analyst: str) -> Entry:
+    def accept(self, job: Job, submission: Submission, analyst: str) -> QueueEntry:
         for entry in self.queue.entries:
             if (entry.token, entry.job.analyst) == (submission.token, analyst):
                 return entry
@@ -47,15 +47,15 @@ class Scheduler:
             job, masks_expected=self._sites.want_masks(named or present[: network.agents])
         )
         view = JobView(0, analyst, title_of(job), "queued", named)
-        entry = Entry(view, submission.token, network.agents, job.recovery.join_patience)
-        request = Request(job_tables(job), network)
+        entry = QueueEntry(view, submission.token, network.agents, job.recovery.join_patience)
+        request = SubmittedJob(job_tables(job), network)
         entry = self.queue.add(self._with_sites(entry), request, present)
         log.info(
             "Job %d is queued: %s%s.", entry.job.id, view.title, analyst and f", for {analyst}"
         )
         return entry
 
-    def cancel(self, entry: Entry) -> None:
+    def cancel(self, entry: QueueEntry) -> None:
         """A running job is only marked: it ends when its run has stopped."""
         if entry.job.state == "queued":
             self.move(entry.job.id, "stopped", "It was cancelled before it began.")
@@ -87,11 +87,11 @@ class Scheduler:
         if self.running is None and (ready := self._ready()):
             self.queue.update(replace(ready[0], job=replace(ready[0].job, state="running")))
 
-    def holds_up_others(self, entry: Entry) -> bool:
+    def holds_up_others(self, entry: QueueEntry) -> bool:
         """Whether it lacks a site while another job could run."""
         return bool(self._lacks(entry) and self._ready())
 
-    def view(self, entry: Entry, analyst: str | None) -> JobView:
+    def view(self, entry: QueueEntry, analyst: str | None) -> JobView:
         """As that analyst sees it, or with None anybody."""
         job, running = entry.job, self.running
         if job.ended:
@@ -103,19 +103,19 @@ class Scheduler:
             awaited = self._lacks(entry) or (f"job {running.job.id}" if running else "")
         return replace(job, message=awaited and f"Waiting for {awaited}.")
 
-    def _queued(self) -> list[Entry]:
+    def _queued(self) -> list[QueueEntry]:
         return [entry for entry in self.queue.entries if entry.job.state == "queued"]
 
-    def _ready(self) -> list[Entry]:
+    def _ready(self) -> list[QueueEntry]:
         return [entry for entry in self._queued() if not self._lacks(entry)]
 
-    def _with_sites(self, entry: Entry) -> Entry:
+    def _with_sites(self, entry: QueueEntry) -> QueueEntry:
         present = self._sites.present
         if entry.job.sites or len(present) < entry.agents:
             return entry
         return replace(entry, job=replace(entry.job, sites=tuple(present[: entry.agents])))
 
-    def _lacks(self, entry: Entry) -> str:
+    def _lacks(self, entry: QueueEntry) -> str:
         """The sites that it waits for, in words."""
         present = set(self._sites.present)
         if not entry.job.sites:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from peeropt_coordinator.hello_checks import Unwelcome, check_hello, namesake, superseded
 from peeropt_core.graphs.spec import MAX_AGENTS
 from peeropt_core.queue_records import SiteView
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.outbox import Outbox
 from peeropt_proto.transport import Broken, Stream, read_first

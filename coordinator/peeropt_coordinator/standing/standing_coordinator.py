@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from peeropt_coordinator.coordinator import Coordinator, Submitted
 from peeropt_coordinator.hello_checks import Unwelcome
 from peeropt_coordinator.standing.analysts import Analysts
-from peeropt_coordinator.standing.job_queue import Entry, JobQueue, folder_name, last_job_in
+from peeropt_coordinator.standing.job_queue import JobQueue, QueueEntry, folder_name, last_job_in
 from peeropt_coordinator.standing.scheduler import Scheduler
 from peeropt_coordinator.standing.sites import Sites
 from peeropt_coordinator.status_service import serve_status
@@ -25,7 +25,7 @@ from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.job.spec import Job, parse_job
 from peeropt_core.queue_records import JobState, QueueView
 from peeropt_core.run_records import RunRecord
-from peeropt_proto.codec import Refused
+from peeropt_proto.array_codec import Refused
 from peeropt_proto.first_completed import first_completed
 from peeropt_proto.transport import Broken, Handler, Route, Stream, Transport, read_first
 from peeropt_proto.v1 import coordinator_pb2 as pb
@@ -150,7 +150,7 @@ class StandingCoordinator:
             self._sites.assign(0, ())
             self._changed.set()
 
-    async def _run_job(self, entry: Entry) -> None:
+    async def _run_job(self, entry: QueueEntry) -> None:
         """Whatever goes wrong ends this job alone."""
         state: JobState
         confidential = False
@@ -170,7 +170,7 @@ class StandingCoordinator:
                 log.warning("%s", error)
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _conduct(self, entry: Entry) -> tuple[JobState, str, bool]:
+    async def _conduct(self, entry: QueueEntry) -> tuple[JobState, str, bool]:
         """The job's next state, its message, and whether that is confidential."""
         job_id, request = entry.job.id, self._queue.request(entry.job.id)
         job = parse_job(request.job)

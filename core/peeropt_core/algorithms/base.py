@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import msgspec
 import numpy as np
 
-from peeropt_core.algorithms.check import Check
+from peeropt_core.algorithms.sync_query import Check
 from peeropt_core.arrays import Vector
 from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.problem_spec import Need

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from peeropt_core.data.sheet import Sheet
+from peeropt_core.data.raw_columns import Sheet
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.errors import InputError
 

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from peeropt_core.data.categories import NUMBER, Column, name_key, quote
-from peeropt_core.data.checks.findings import ColumnRef, Finding, Flag, excluding
+from peeropt_core.data.checks.findings import Finding, Flag, excluding
+from peeropt_core.data.column_ref import ColumnRef
 from peeropt_core.data.column_roles import Roles
-from peeropt_core.data.sheet import Sheet, UnusableColumn, is_index
+from peeropt_core.data.raw_columns import Sheet, UnusableColumn, is_index
 from peeropt_core.data.spec import Task
 from peeropt_core.data.table import Table
 from peeropt_core.text_files import tidy

@@ -13,7 +13,7 @@ from peeropt_core.data.checks.inspection import check_weights
 from peeropt_core.data.column_roles import Roles
 from peeropt_core.data.column_types import sheet_table
 from peeropt_core.data.kinds import kind_of
-from peeropt_core.data.sheet import Sheet, UnusableColumn
+from peeropt_core.data.raw_columns import Sheet, UnusableColumn
 from peeropt_core.data.spec import AUXILIARY, DataSpec, Task
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, unknown

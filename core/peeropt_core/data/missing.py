@@ -7,7 +7,7 @@ import numpy as np
 
 from peeropt_core.data.checks.cells import cell_findings, complete_rows
 from peeropt_core.data.checks.inspection import full_refusal
-from peeropt_core.data.sheet import Locate, row_number
+from peeropt_core.data.raw_columns import Locate, row_number
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError

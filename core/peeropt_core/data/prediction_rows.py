@@ -15,9 +15,9 @@ from peeropt_core.data.column_types import sheet_table
 from peeropt_core.data.design_matrix import feature_matrix, targets
 from peeropt_core.data.in_memory import frame_sheet, table_from, with_auxiliary, with_target
 from peeropt_core.data.kinds import kind_of
+from peeropt_core.data.raw_columns import Sheet
 from peeropt_core.data.read import open_data
 from peeropt_core.data.schema import Schema
-from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError

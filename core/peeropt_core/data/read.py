@@ -11,10 +11,10 @@ from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.kinds import kind_of
 from peeropt_core.data.missing import settle
 from peeropt_core.data.npz import load_arrays
+from peeropt_core.data.raw_columns import Locate, Sheet, row_number
 from peeropt_core.data.readers.libsvm import libsvm_table, looks_like_libsvm
 from peeropt_core.data.readers.statistical import package_of, statistical_sheet
 from peeropt_core.data.readers.text_encoding import utf8_text
-from peeropt_core.data.sheet import Locate, Sheet, row_number
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError

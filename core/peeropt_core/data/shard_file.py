@@ -11,7 +11,7 @@ from peeropt_core.atomic_files import write_file
 from peeropt_core.data.categories import Column
 from peeropt_core.data.npz import described, description_in, pack
 from peeropt_core.data.spec import AUXILIARY, Task
-from peeropt_core.data.table import Outline, Table
+from peeropt_core.data.table import Table, TableHeader
 from peeropt_core.errors import InputError
 
 FORMAT = 2  # which added the auxiliary columns
@@ -29,7 +29,7 @@ def shard_arrays(table: Table) -> dict[str, Array]:
 
 
 def shard_table(arrays: Mapping[str, Array], task: Task, source: str) -> Table:
-    outline = description_in(arrays, FORMAT, KEY, Outline, source)
+    outline = description_in(arrays, FORMAT, KEY, TableHeader, source)
     if task is not outline.task and {task, outline.task} != _ALIKE:
         raise InputError(
             f"{source} was split for another kind of problem ({outline.task.value}, not "

@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 
 from peeropt_core.data.categories import all_numbers, as_labels, name_key, quote
-from peeropt_core.data.checks.findings import ColumnRef
-from peeropt_core.data.sheet import is_index
+from peeropt_core.data.column_ref import ColumnRef
+from peeropt_core.data.raw_columns import is_index
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import MAX_FEATURES, Table
 from peeropt_core.data.targets import positive_met, target_of

@@ -10,14 +10,14 @@ import numpy as np
 
 from peeropt_core.arrays import Array, Indices, Matrix, Vector
 from peeropt_core.data.categories import Column
-from peeropt_core.data.checks.findings import ColumnRef
+from peeropt_core.data.column_ref import ColumnRef
 from peeropt_core.data.spec import Task
 
 # One vector of this many features takes 400 MB.
 MAX_FEATURES = 50_000_000
 
 
-class Outline(msgspec.Struct, frozen=True, omit_defaults=True):
+class TableHeader(msgspec.Struct, frozen=True, omit_defaults=True):
     """All of a table that is not an array."""
 
     task: Task
@@ -105,9 +105,9 @@ class Table:
         cells = self.cells[:, list(columns)]
         return replace(self, cells=cells, names=names, words=words, positions=positions)
 
-    def outline(self) -> Outline:
+    def outline(self) -> TableHeader:
         labels = self.target.words if self.target else None
-        return Outline(
+        return TableHeader(
             self.task, self.width, self.names, dict(self.words), self.target_name, labels,
             self.libsvm, self.excluded, dict(sorted(self.auxiliary_names.items())),
         )  # fmt: skip

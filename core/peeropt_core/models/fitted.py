@@ -18,9 +18,9 @@ from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, unknown
 from peeropt_core.losses import Link
-from peeropt_core.models.description import Description
 from peeropt_core.models.inference import Inference, SiteIntercept
 from peeropt_core.models.low_rank import Factors
+from peeropt_core.models.metadata import Metadata
 from peeropt_core.models.new_rows import (
     filled_features,
     labels_of,
@@ -129,9 +129,7 @@ class LinearModel:
         optional = {"fill": self.fill, "deviations": self.deviations}
         arrays |= {name: array for name, array in optional.items() if array is not None}
         about = self.response, self.inference, self.sites, self.stopped
-        return Description(self.loss, self.schema, self.spec, *about, path=self.path).pack_with(
-            arrays
-        )
+        return Metadata(self.loss, self.schema, self.spec, *about, path=self.path).pack_with(arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +180,7 @@ class MatrixModel:
         }
         if self.biases:
             arrays["row_biases"], arrays["column_biases"] = self.biases
-        about = Description(self.loss, self.schema, self.spec, stopped=self.stopped)
+        about = Metadata(self.loss, self.schema, self.spec, stopped=self.stopped)
         return about.pack_with(arrays)
 
 
@@ -191,7 +189,7 @@ Model: TypeAlias = LinearModel | MatrixModel | ObjectiveModel
 
 def model_from_bytes(data: bytes, source: str = "The model") -> Model:
     arrays = load_arrays(data, source)
-    about = Description.of_file(arrays, source)
+    about = Metadata.of_file(arrays, source)
     schema, common = about.schema, (about.schema, about.data, about.loss)
 
     def array(name: str, *shape: int) -> Array:

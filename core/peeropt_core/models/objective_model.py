@@ -10,7 +10,7 @@ from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
-from peeropt_core.models.description import Description
+from peeropt_core.models.metadata import Metadata
 from peeropt_core.models.new_rows import (
     filled_features,
     labels_of,
@@ -86,7 +86,5 @@ class ObjectiveModel:
         arrays = {"parameters": self.coef, "classes": np.array(self.schema.classes, dtype=str)}
         optional = {"fill": self.fill, "units": self.units}
         arrays |= {name: array for name, array in optional.items() if array is not None}
-        about = Description(
-            self.loss, self.schema, self.spec, stopped=self.stopped, scale=self.scale
-        )
+        about = Metadata(self.loss, self.schema, self.spec, stopped=self.stopped, scale=self.scale)
         return about.pack_with(arrays)

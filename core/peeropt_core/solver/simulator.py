@@ -10,8 +10,8 @@ import numpy as np
 
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.arrays import Vector
-from peeropt_core.data.agreement import agree, summarize
 from peeropt_core.data.schema import Schema
+from peeropt_core.data.schema_agreement import agree, summarize
 from peeropt_core.data.table import Table
 from peeropt_core.errors import Diverged, RunError
 from peeropt_core.graphs.epoch_graph import EpochGraph

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from peeropt_core.algorithms.base import Algorithm
-from peeropt_core.algorithms.check import Check, Judge
+from peeropt_core.algorithms.sync_query import Check, Judge
 from peeropt_core.arrays import Array, Vector
 from peeropt_core.job.spec import StopSpec
 from peeropt_core.network import Message, Network

@@ -13,7 +13,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from peeropt_core.errors import InputError
 from peeropt_proto.tls.credentials import AUTHORITY, CERTIFICATE, KEY, holder_of
-from peeropt_proto.tls.holder import COORDINATOR, Holder
+from peeropt_proto.tls.identity import COORDINATOR, Holder
 from peeropt_proto.tls.pem_files import read_key, read_pem
 
 AUTHORITY_KEY, REQUEST = "ca.key", "tls.csr"

@@ -7,7 +7,7 @@ from cryptography.hazmat.primitives.asymmetric.types import CertificatePublicKey
 from cryptography.x509.verification import PolicyBuilder, Store, VerificationError
 
 from peeropt_proto.tls.credentials import Credentials, holder_of
-from peeropt_proto.tls.holder import Holder
+from peeropt_proto.tls.identity import Holder
 
 _RECHECK_SECONDS = 2.0
 

@@ -9,7 +9,7 @@ from cryptography import x509
 from cryptography.exceptions import InvalidSignature
 
 from peeropt_core.errors import InputError
-from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
+from peeropt_proto.tls.identity import COORDINATOR, Holder, Role
 from peeropt_proto.tls.pem_files import read_key, read_pem
 from peeropt_proto.tls.revocation import Revocations
 

@@ -11,7 +11,7 @@ import ssl
 from peeropt_proto.address import Address
 from peeropt_proto.http_proxy import HttpProxy
 from peeropt_proto.tls.credentials import Credentials
-from peeropt_proto.tls.holder import Holder
+from peeropt_proto.tls.identity import Holder
 
 _SECONDS = 3.0
 # By OpenSSL's X509_V_ERR_* numbers.

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from peeropt_proto.tls.chain import Untrusted, verify_chain
 from peeropt_proto.tls.credentials import Credentials
-from peeropt_proto.tls.holder import Holder, Role
+from peeropt_proto.tls.identity import Holder, Role
 
 
 class CertificateSigner:

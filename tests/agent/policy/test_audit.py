@@ -4,8 +4,8 @@ import stat
 
 import pytest
 
-from peeropt_agent.admission import admit
 from peeropt_agent.config import AgentConfig
+from peeropt_agent.job_admission import admit
 from peeropt_agent.policy.audit import AuditLog
 from peeropt_agent.policy.gate import Gate, Rules
 from peeropt_agent.policy.spec import Policy

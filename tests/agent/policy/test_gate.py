@@ -16,7 +16,7 @@ import statsmodels.formula.api as smf
 
 import peeropt
 from peeropt.deploy.certificate_folder import CertificateFolder, holders_called
-from peeropt.services.site_file import SiteFile
+from peeropt.services.site_data import SiteFile
 from peeropt.services.standing_coordinator import write_run
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_agent.policy.audit import AuditLog
@@ -28,7 +28,7 @@ from peeropt_core.atomic_files import DiskFolder
 from peeropt_core.data.spec import ReadingSpec
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.tls.credentials import read_credentials
-from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
+from peeropt_proto.tls.identity import COORDINATOR, Holder, Role
 from peeropt_proto.tls.signatures import CertificateSigner
 from peeropt_proto.transport import Route
 from peeropt_proto.trust import Trust

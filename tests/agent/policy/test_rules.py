@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from peeropt.services.site_file import SiteFile, reading_keys
+from peeropt.services.site_data import SiteFile, reading_keys
 from peeropt_agent.policy.gate import Rules
 from peeropt_agent.policy.refusal import Refusal
 from peeropt_agent.policy.spec import Policy, read_policy
 from peeropt_core.algorithms.selection import settle_submitted
-from peeropt_core.data.agreement import agree
 from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.read import read_table
+from peeropt_core.data.schema_agreement import agree
 from peeropt_core.data.shard_file import write_shard
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import parse_job

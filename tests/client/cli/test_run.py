@@ -9,7 +9,7 @@ import pytest
 from sklearn.linear_model import Lasso, LinearRegression
 from sklearn.preprocessing import StandardScaler
 
-from peeropt.runs.folder import load
+from peeropt.run_folder.files import load
 from tests.support.processes import peeropt, result_in, weights_in, write_job
 from tests.support.simulation import IRREGULAR
 

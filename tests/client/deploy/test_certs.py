@@ -5,7 +5,7 @@ import pytest
 from cryptography import x509
 
 from peeropt_proto.tls.credentials import read_credentials
-from peeropt_proto.tls.holder import Holder, Role
+from peeropt_proto.tls.identity import Holder, Role
 from tests.support.deployments import AWKWARD_NAMES, awkward_job, invoke
 
 

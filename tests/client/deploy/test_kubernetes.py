@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from peeropt.deploy.certificate_folder import CertificateFolder
-from peeropt_proto.tls.holder import Holder
+from peeropt_proto.tls.identity import Holder
 from tests.support.deployments import AWKWARD_NAMES, awkward_job, invoke
 
 

@@ -18,9 +18,9 @@ import pytest
 from peeropt.execution.local_run import LocalRun
 from peeropt.faults.real.fired_faults import LEDGER, load_fired
 from peeropt.faults.real.injector import Injector
-from peeropt.local.fleet import Fleet, Setup
+from peeropt.local.fleet import Fleet, FleetConfig
 from peeropt.local.fork_server import ForkServer
-from peeropt.runs import folder as run_folder
+from peeropt.run_folder import files as run_folder
 from peeropt_core.atomic_files import DiskFolder
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.job.faults import Fault
@@ -177,7 +177,7 @@ def test_only_the_links_that_faults_hit_take_a_detour(tmp_path):
     plan = plan_of(SHARDS, **FIXED, faults=[{"kind": "cut", "link": [2, 1], "at": 1}, PAUSE])
 
     async def detours():
-        fleet = Fleet(Setup(plan, None, tmp_path, tmp_path, (), None), print)
+        fleet = Fleet(FleetConfig(plan, None, tmp_path, tmp_path, (), None), print)
         injector = Injector(fleet)
         await injector.open()
         await injector.close()

@@ -13,7 +13,7 @@ import pytest
 
 from peeropt.deploy.certificate_folder import CertificateFolder, holders_called, write_private
 from peeropt_proto.tls.authority import Authority
-from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
+from peeropt_proto.tls.identity import COORDINATOR, Holder, Role
 from tests.support.containers import ON_DOCKER, Hosts
 from tests.support.processes import PATIENCE, free_address, wait_until, write_job
 

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from peeropt.runs import folder
+from peeropt.run_folder import files
 from peeropt.runs.result import result_of
 from peeropt.services import metric_values
 from peeropt.services.status import status_lines
@@ -24,8 +24,8 @@ def test_a_slow_sites_time_is_its_own_and_reaches_the_run_folder(tmp_path):
     assert all(own.computing > 0 and own.waiting > 0 for own in record.timing.values())
 
     slow = replace(record, timing=record.timing | {1: Timing(600.0, 1.0)})
-    folder.save(result_of(plan.job, plan.blueprint, slow, model), tmp_path / "run")
-    assert folder.load(tmp_path / "run").timing[:2] == (record.timing[0], Timing(600.0, 1.0))
+    files.save(result_of(plan.job, plan.blueprint, slow, model), tmp_path / "run")
+    assert files.load(tmp_path / "run").timing[:2] == (record.timing[0], Timing(600.0, 1.0))
     assert "agent-1 is holding the others up" in (tmp_path / "run/report.html").read_text()
 
 

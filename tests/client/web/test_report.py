@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from peeropt.cli.main import peeropt
-from peeropt.runs import folder as run_folder
+from peeropt.run_folder import files as run_folder
 from peeropt.runs.result import FaultReport, SyncPoint
 from peeropt.web.model_card import MAX_COEFFICIENTS
 from peeropt.web.report import report_html

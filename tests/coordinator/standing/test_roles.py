@@ -8,7 +8,7 @@ from peeropt.deploy.certificate_folder import CertificateFolder, holders_called
 from peeropt.faults.simulated.queue_world import write_record
 from peeropt.services.analyst_client import AnalystClient, Watcher
 from peeropt.services.trust import trust_of
-from peeropt_agent import admission
+from peeropt_agent import job_admission
 from peeropt_agent.agent import Agent
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_agent.standing_agent import StandingAgent
@@ -75,7 +75,7 @@ def test_a_job_is_its_analysts_and_the_site_learns_whose_it_is(parties, monkeypa
 
     def admit(config, folder, welcome, *rest):
         heard.append((welcome.job_id, welcome.analyst))
-        return admission.admit(config, folder, welcome, *rest)
+        return job_admission.admit(config, folder, welcome, *rest)
 
     monkeypatch.setattr("peeropt_agent.agent.admit", admit)
 

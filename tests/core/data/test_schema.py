@@ -4,10 +4,10 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from peeropt_core.data.agreement import agree, summarize
 from peeropt_core.data.design_matrix import encode
 from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.schema import Schema
+from peeropt_core.data.schema_agreement import agree, summarize
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.summary import Summary
 from peeropt_core.errors import InputError

@@ -9,8 +9,8 @@ import pytest
 from peeropt.execution.remote_run import DESCRIBING
 from peeropt.runs.plan import make_plan
 from peeropt_core.algorithms.selection import settle_submitted
-from peeropt_core.data.agreement import agree, summarize
 from peeropt_core.data.read import read_table
+from peeropt_core.data.schema_agreement import agree, summarize
 from peeropt_core.errors import InputError
 from peeropt_core.graphs.epoch_graph import arrange, blueprint
 from peeropt_core.job.spec import parse_job

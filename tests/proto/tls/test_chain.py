@@ -14,7 +14,7 @@ from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.tls.authority import Authority
 from peeropt_proto.tls.chain import Untrusted, verify_chain
 from peeropt_proto.tls.credentials import read_credentials
-from peeropt_proto.tls.holder import COORDINATOR, Holder, Role
+from peeropt_proto.tls.identity import COORDINATOR, Holder, Role
 from peeropt_proto.transport import Broken, Rejected, Route
 from peeropt_proto.trust import Trust
 

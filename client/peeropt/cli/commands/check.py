@@ -24,9 +24,9 @@ def command(
 ) -> None:
     """Say whether a site's policy admits a job, and what the site would send. Nothing is run."""
     from peeropt.plugins import load_plugins
-    from peeropt.services.site_file import SiteFile, reading_keys
+    from peeropt.services.site_data import SiteFile, reading_keys
+    from peeropt_agent.policy.disclosure import Disclosure
     from peeropt_agent.policy.gate import Rules
-    from peeropt_agent.policy.outline import Outline
     from peeropt_agent.policy.refusal import Refusal
     from peeropt_agent.policy.spec import Policy, read_policy
     from peeropt_core.algorithms.selection import settle_submitted
@@ -45,7 +45,7 @@ def command(
     lines = [
         "The policy admits the job.",
         f"The site would read {name_some(table.columns_in_use, 50) or 'all columns'}.",
-        f"It would send the coordinator {Outline.of(summary)}.",
+        f"It would send the coordinator {Disclosure.of(summary)}.",
         f"It would send its neighbours {'masked sums' if masked else 'vectors without masks'}.",
     ]
     click.echo(printable("\n".join(lines)))

@@ -44,7 +44,7 @@ def command(
     from peeropt.experiments.race_output import check_folder, summary_table, write_results
     from peeropt.experiments.sweep import Sweep
     from peeropt.plugins import load_plugins
-    from peeropt.runs.folder_claims import default_folder
+    from peeropt.run_folder.locking import default_folder
     from peeropt_core.job.toml_file import load_job
 
     load_plugins(plugins)

@@ -12,7 +12,7 @@ from peeropt_core.errors import InputError
 @click.option("--out", type=click.Path(path_type=Path), help="Write here, not to RUN/report.html.")
 def command(run: Path, out: Path | None) -> None:
     """Write the report of the run folder RUN again, as one page that needs no network."""
-    from peeropt.runs import folder as run_folder
+    from peeropt.run_folder import files as run_folder
     from peeropt.web.report import report_html
     from peeropt_core.atomic_files import write_file
     from peeropt_core.formatting import printable

@@ -33,7 +33,7 @@ def command(
     from peeropt.experiments.claims import judge
     from peeropt.experiments.plots import draw
     from peeropt.experiments.reproduction import reproduce
-    from peeropt.runs.folder_claims import default_folder
+    from peeropt.run_folder.locking import default_folder
 
     if listing:
         for known in catalog.names():

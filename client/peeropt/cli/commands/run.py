@@ -81,9 +81,9 @@ def run_job(
 
     # The fork server starts first, so that its imports overlap with ours and with reading the data.
     with nullcontext() if simulate else ForkServer() as fork_server:
-        from peeropt.execution.run_plan import Choices, run_plan
+        from peeropt.execution.execute import Choices, run_plan
         from peeropt.plugins import load_plugins
-        from peeropt.runs.folder_claims import default_folder
+        from peeropt.run_folder.locking import default_folder
         from peeropt.runs.plan import make_plan
         from peeropt.terminal.console import conclude, progress_display
         from peeropt_core.job.spec import parse_job

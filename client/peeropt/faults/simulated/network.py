@@ -9,7 +9,7 @@ from random import Random
 
 from peeropt.faults.simulated.clock import Host, later
 from peeropt_proto.address import Address
-from peeropt_proto.tls.holder import Holder
+from peeropt_proto.tls.identity import Holder
 from peeropt_proto.transport import Broken, Handler, Route, Stream
 from peeropt_proto.v1.peer_pb2 import Frame
 

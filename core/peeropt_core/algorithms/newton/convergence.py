@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from peeropt_core.problems.base import Assessment
 from peeropt_core.problems.linear.basis import Basis
-from peeropt_core.problems.linear.certificates import Certifier, Evidence
+from peeropt_core.problems.linear.optimality_bounds import Certifier, Evidence
 from peeropt_core.problems.linear.stationarity import NewtonDecrement
 
 # A step that promises this share of the objective changes the twelfth digit of the fit.

@@ -6,7 +6,7 @@ import numpy as np
 
 from peeropt_core.arrays import Vector
 from peeropt_core.network import Message, Network
-from peeropt_core.problems.linear.risk import Risk
+from peeropt_core.problems.linear.empirical_risk import Risk
 
 # Changes of the objective below this share of it may be rounding.
 NOISE = 1e-13

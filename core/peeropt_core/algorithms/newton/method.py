@@ -7,20 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from peeropt_core.algorithms.base import Algorithm
-from peeropt_core.algorithms.check import Check
-from peeropt_core.algorithms.newton import quasi_newton, working_set
+from peeropt_core.algorithms.newton import lbfgs_start, working_set
 from peeropt_core.algorithms.newton.convergence import Convergence, Promises
+from peeropt_core.algorithms.newton.large_model_step import PartialStep
 from peeropt_core.algorithms.newton.line_search import NOISE, SUFFICIENT, search
-from peeropt_core.algorithms.newton.partial_step import PartialStep
-from peeropt_core.algorithms.newton.root_step import QuadraticModel, Step
+from peeropt_core.algorithms.newton.quadratic_model import QuadraticModel, Step
+from peeropt_core.algorithms.sync_query import Check
 from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.constraints import Simplex
 from peeropt_core.job.problem_spec import Need
 from peeropt_core.network import Message, Purpose
 from peeropt_core.problems.base import Assessment
 from peeropt_core.problems.linear.basis import Basis, find_basis
-from peeropt_core.problems.linear.certificates import NO_QUERY, Evidence
 from peeropt_core.problems.linear.hessian import MAX_ORDER, RowHessian
+from peeropt_core.problems.linear.optimality_bounds import NO_QUERY, Evidence
 from peeropt_core.problems.linear.problem import LinearProblem
 
 _FUTILE_STEPS = 3
@@ -102,9 +102,9 @@ class Newton(Algorithm[State]):
         if not state.examined:
             await self._examine(state, Check(self.net))
         risk = self.problem.risk
-        if not state.moved and quasi_newton.is_worthwhile(risk):
+        if not state.moved and lbfgs_start.is_worthwhile(risk):
             u, tolerance = self._point(state), self.problem.certifier.tolerance
-            self._place(state, await quasi_newton.descend(risk, self.net, u, tolerance))
+            self._place(state, await lbfgs_start.descend(risk, self.net, u, tolerance))
         elif state.futile < _FUTILE_STEPS:
             await self._move_on(state)
         state.moved = 1

@@ -4,8 +4,8 @@ import numpy as np
 
 from peeropt_core.arrays import Indices, Vector
 from peeropt_core.constraints import CONSTRAINTS, L1Ball, Nonnegative
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.hessian import MAX_ORDER
-from peeropt_core.problems.linear.risk import Risk
 
 # Up to this order, a whole Hessian costs less than the pass that would choose a part of it.
 _SMALL = 200

@@ -8,7 +8,7 @@ from peeropt_core.arrays import Array, Vector
 from peeropt_core.data.categories import all_numbers, name_key, spell
 from peeropt_core.data.checks.findings import Finding, Flag, excluding
 from peeropt_core.data.formula.terms import Variable
-from peeropt_core.data.sheet import Locate
+from peeropt_core.data.raw_columns import Locate
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
 

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from peeropt_core.data.categories import name_key, quote
-from peeropt_core.data.checks.findings import ColumnRef, Finding, Flag, excluding
-from peeropt_core.data.sheet import is_index
+from peeropt_core.data.checks.findings import Finding, Flag, excluding
+from peeropt_core.data.column_ref import ColumnRef
+from peeropt_core.data.raw_columns import is_index
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
 

@@ -5,27 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from peeropt_core.data.sheet import column_title
+from peeropt_core.data.column_ref import ColumnRef
 from peeropt_core.errors import InputError
 
 _MOST_LISTED = 25
-
-
-class ColumnRef(NamedTuple):
-    """A column as its owner knows it."""
-
-    name: str | None
-    position: int  # in the file
-
-    @property
-    def title(self) -> str:
-        return f"column {column_title(self.name, self.position)}"
-
-    @property
-    def key(self) -> str:
-        """As --exclude takes it, which splits at commas."""
-        usable = self.name and "," not in self.name and self.name.isprintable()
-        return str(self.name if usable else self.position)
 
 
 class Flag(NamedTuple):

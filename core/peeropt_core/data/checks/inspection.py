@@ -9,7 +9,7 @@ import numpy as np
 from peeropt_core.data.checks.cells import cell_findings, complete_rows
 from peeropt_core.data.checks.columns import category_findings, row_counters
 from peeropt_core.data.checks.findings import Finding, excluding, refusal
-from peeropt_core.data.sheet import Locate, row_number
+from peeropt_core.data.raw_columns import Locate, row_number
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError

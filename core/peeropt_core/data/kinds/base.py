@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from peeropt_core.data.checks.inspection import check_weights, full_refusal
 from peeropt_core.data.column_roles import Roles, free_columns, named_target, roles_in
 from peeropt_core.data.column_types import sheet_table
-from peeropt_core.data.kinds.row_partition import divide_rows
 from peeropt_core.data.kinds.schema_roles import roles_by_name, roles_by_place
+from peeropt_core.data.kinds.split_methods import divide_rows
+from peeropt_core.data.raw_columns import Sheet
 from peeropt_core.data.schema import Schema
-from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.summary import Sites, Summary
 from peeropt_core.data.table import Table

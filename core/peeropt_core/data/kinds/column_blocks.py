@@ -10,8 +10,8 @@ import numpy as np
 from peeropt_core.data.categories import name_key, quote
 from peeropt_core.data.design_matrix import Examples, libsvm_columns, solver_matrix, targets
 from peeropt_core.data.kinds.base import DataKind
-from peeropt_core.data.kinds.row_partition import check_enough
 from peeropt_core.data.kinds.site_matching import check_same_form, index_base
+from peeropt_core.data.kinds.split_methods import check_enough
 from peeropt_core.data.missing import settle
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec, Task

@@ -4,7 +4,7 @@ import numpy as np
 
 from peeropt_core.data.categories import Column, all_numbers, name_key
 from peeropt_core.data.decompression import MAX_BYTES, too_large
-from peeropt_core.data.sheet import Sheet, UnusableColumn
+from peeropt_core.data.raw_columns import Sheet, UnusableColumn
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError

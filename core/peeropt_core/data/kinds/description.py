@@ -3,8 +3,8 @@
 from peeropt_core.data.categories import in_order, name_key
 from peeropt_core.data.kinds.base import DataKind
 from peeropt_core.data.kinds.described_columns import TEXT, as_sheet, described_table
+from peeropt_core.data.raw_columns import Sheet
 from peeropt_core.data.schema import Schema
-from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.summary import Sites, Summary, summary_of
 from peeropt_core.data.table import Table

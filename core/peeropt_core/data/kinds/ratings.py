@@ -11,8 +11,8 @@ from peeropt_core.data.design_matrix import check_agreed, targets
 from peeropt_core.data.kinds.base import DataKind
 from peeropt_core.data.kinds.schema_roles import roles_by_name
 from peeropt_core.data.missing import settle
+from peeropt_core.data.raw_columns import Sheet
 from peeropt_core.data.schema import Schema
-from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.summary import Sites, Summary, summary_of
 from peeropt_core.data.table import Table

@@ -6,8 +6,8 @@ from dataclasses import replace
 from peeropt_core.data.categories import quote
 from peeropt_core.data.checks.cells import PREDICTORS
 from peeropt_core.data.column_roles import Roles, free_columns, named_target, roles_in
+from peeropt_core.data.raw_columns import Sheet
 from peeropt_core.data.schema import Schema
-from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.errors import InputError
 from peeropt_core.formatting import name_some

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from peeropt_core.arrays import Array, Vector
 from peeropt_core.data.categories import MISSING, NUMBER, Column, quote, text_column
-from peeropt_core.data.sheet import Locate
+from peeropt_core.data.raw_columns import Locate
 from peeropt_core.data.spec import ReadingSpec
 from peeropt_core.errors import InputError
 from peeropt_core.text_files import tidy

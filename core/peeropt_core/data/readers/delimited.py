@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from peeropt_core.data.categories import Column
+from peeropt_core.data.raw_columns import Sheet, row_number
 from peeropt_core.data.readers.cell_parsing import CellParser, to_numpy
 from peeropt_core.data.readers.dialect import Dialect, bad_quote, find_dialect, records
 from peeropt_core.data.readers.header import keeps_column
-from peeropt_core.data.sheet import Sheet, row_number
 from peeropt_core.data.spec import ReadingSpec
 from peeropt_core.errors import InputError
 

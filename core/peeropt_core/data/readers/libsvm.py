@@ -13,7 +13,7 @@ from scipy import sparse
 
 from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.data.categories import Column, quote
-from peeropt_core.data.sheet import Locate
+from peeropt_core.data.raw_columns import Locate
 from peeropt_core.data.spec import Task
 from peeropt_core.data.table import MAX_FEATURES, Table
 from peeropt_core.errors import InputError

@@ -12,7 +12,7 @@ import pyarrow.parquet
 
 from peeropt_core.data import decompression
 from peeropt_core.data.in_memory import frame_sheet
-from peeropt_core.data.sheet import Sheet
+from peeropt_core.data.raw_columns import Sheet
 from peeropt_core.errors import InputError
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"

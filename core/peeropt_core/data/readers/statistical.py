@@ -12,8 +12,8 @@ import numpy as np
 
 from peeropt_core.data import decompression
 from peeropt_core.data.categories import Column, category, quote, spell, text_column
+from peeropt_core.data.raw_columns import Sheet, row_number
 from peeropt_core.data.readers.extras import missing_extra
-from peeropt_core.data.sheet import Sheet, row_number
 from peeropt_core.data.spec import ReadingSpec
 from peeropt_core.errors import InputError
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from peeropt_core.data.categories import Column, spell, text_column
+from peeropt_core.data.raw_columns import Locate
 from peeropt_core.data.readers.cell_parsing import CellParser
-from peeropt_core.data.sheet import Locate
 from peeropt_core.data.spec import ReadingSpec
 
 _NUMBERS = (float, int, np.number)

@@ -10,11 +10,11 @@ from xml.parsers.expat import ExpatError
 
 from peeropt_core.data import decompression
 from peeropt_core.data.categories import Column, name_key, quote
+from peeropt_core.data.raw_columns import Sheet
 from peeropt_core.data.readers.extras import missing_extra
 from peeropt_core.data.readers.table_region import Grid, Region, find_region, holds_table
 from peeropt_core.data.readers.typed_cells import typed_columns
 from peeropt_core.data.readers.workbook_survey import MAX_CELLS, UNCOMPUTED, Survey, survey
-from peeropt_core.data.sheet import Sheet
 from peeropt_core.data.spec import ReadingSpec
 from peeropt_core.errors import InputError, unknown
 from peeropt_core.formatting import name_some

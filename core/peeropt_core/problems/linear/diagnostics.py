@@ -8,8 +8,8 @@ from peeropt_core.arrays import Indices, Vector
 from peeropt_core.formatting import name_some
 from peeropt_core.network import Network
 from peeropt_core.problems.linear.basis import Basis
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.hessian import RowHessian
-from peeropt_core.problems.linear.risk import Risk
 
 # Toward a minimum at infinity, every Newton step moves some rows' scores by about 1, and the
 # other rows' by next to nothing. These are the limits for the two.

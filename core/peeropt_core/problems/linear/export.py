@@ -10,8 +10,8 @@ from peeropt_core.models.response import Response
 from peeropt_core.network import Network
 from peeropt_core.problems.base import Site
 from peeropt_core.problems.linear.setup import Setup
+from peeropt_core.problems.linear.stratified.intercept_export import pool_intercepts
 from peeropt_core.problems.linear.stratified.site_effects import SiteEffectLoss
-from peeropt_core.problems.linear.stratified.site_intercepts import pool_intercepts
 from peeropt_core.problems.linear.used_columns import UsedColumns
 
 # They only serve to rank the coefficients, which is not worth doubling a huge model's size.

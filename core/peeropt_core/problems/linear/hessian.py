@@ -7,7 +7,7 @@ import numpy as np
 from peeropt_core.arrays import Indices, Vector
 from peeropt_core.losses import Multinomial
 from peeropt_core.problems.feature_matrix import Features
-from peeropt_core.problems.linear.risk import Risk
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.shard_loss import Operator
 
 # A triangle of this order is 4 MB on the wire, and the root factorises it in milliseconds.

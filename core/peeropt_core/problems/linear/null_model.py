@@ -9,7 +9,7 @@ from peeropt_core.arrays import Vector
 from peeropt_core.data.spec import Task
 from peeropt_core.losses import Family
 from peeropt_core.network import Network
-from peeropt_core.problems.linear.risk import EPSILON, Risk
+from peeropt_core.problems.linear.empirical_risk import EPSILON, Risk
 from peeropt_core.problems.linear.shard_loss import NO_FLOOR, ShardLoss
 from peeropt_core.problems.moments import Moments
 

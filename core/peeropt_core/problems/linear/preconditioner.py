@@ -5,8 +5,8 @@ import numpy as np
 from peeropt_core.arrays import Vector
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import Preconditioner
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.hessian import positive
-from peeropt_core.problems.linear.risk import Risk
 
 # In a wide model most eigenvalues lie close to l2, and the method gains from that cluster.
 # Scaling by the diagonal would spread it, so only columns this far above l2 are scaled.

@@ -20,14 +20,14 @@ from peeropt_core.problems.feature_matrix import Features
 from peeropt_core.problems.flatness import FLAT, is_flat
 from peeropt_core.problems.linear import diagnostics
 from peeropt_core.problems.linear.basis import Basis, find_basis
-from peeropt_core.problems.linear.certificates import Certifier, DualityGap, FrankWolfeGap
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.export import model_at
 from peeropt_core.problems.linear.hessian import MAX_ORDER
 from peeropt_core.problems.linear.inference.passes import Fit, with_inference
 from peeropt_core.problems.linear.job_loss import shard_loss_of
 from peeropt_core.problems.linear.local_prox import exact_prox
+from peeropt_core.problems.linear.optimality_bounds import Certifier, DualityGap, FrankWolfeGap
 from peeropt_core.problems.linear.preconditioner import centre_and_scale
-from peeropt_core.problems.linear.risk import Risk
 from peeropt_core.problems.linear.robust_start import robust_start
 from peeropt_core.problems.linear.setup import Setup, set_up
 from peeropt_core.problems.linear.shard_loss import NO_FLOOR, ShardLoss

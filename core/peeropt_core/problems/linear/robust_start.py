@@ -4,8 +4,8 @@ import numpy as np
 
 from peeropt_core.arrays import Vector
 from peeropt_core.network import Message, Network
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.hessian import MAX_ORDER, damped, lower_triangle, symmetric
-from peeropt_core.problems.linear.risk import Risk
 
 _ROUNDS = 12
 

@@ -12,7 +12,7 @@ from peeropt_core.network import Network
 from peeropt_core.problems.base import Site
 from peeropt_core.problems.linear import null_model
 from peeropt_core.problems.linear.centring import Centring
-from peeropt_core.problems.linear.risk import Risk
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.shard_loss import NO_FLOOR, ShardLoss
 from peeropt_core.problems.linear.stratified.loss import StratifiedLoss
 from peeropt_core.problems.linear.stratified.within_sites import centre_within_sites

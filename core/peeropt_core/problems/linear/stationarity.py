@@ -8,9 +8,9 @@ from peeropt_core.arrays import Vector
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import Certificate
 from peeropt_core.problems.linear.basis import Basis
-from peeropt_core.problems.linear.certificates import NO_QUERY, Certifier, Evidence
+from peeropt_core.problems.linear.empirical_risk import EPSILON, Risk
 from peeropt_core.problems.linear.hessian import RowHessian, positive
-from peeropt_core.problems.linear.risk import EPSILON, Risk
+from peeropt_core.problems.linear.optimality_bounds import NO_QUERY, Certifier, Evidence
 
 _HESSIAN: Vector = np.ones(1)  # the query for it
 

@@ -28,7 +28,7 @@ _STALE = 0.01  # the share by which the curvatures may move before a Hessian is 
 
 
 @dataclass(frozen=True)
-class Fit:
+class PathFit:
     x: Vector
     converged: bool
     progress: Progress | None  # on the root
@@ -42,7 +42,7 @@ async def open_problem(site: Site, net: Network) -> LinearProblem:
     return await kind.open(replace(site, job=structs.replace(job, stop=stop)), net)
 
 
-async def fit(problem: LinearProblem, net: Network, start: Vector) -> Fit:
+async def fit(problem: LinearProblem, net: Network, start: Vector) -> PathFit:
     job = problem.site.job
     kind = _method_for(job)
     method = kind(problem, net, kind.Options(), job.seed)
@@ -53,7 +53,7 @@ async def fit(problem: LinearProblem, net: Network, start: Vector) -> Fit:
         if check.report.decision is not Decision.GO_ON:
             break
         await method.advance(state, t, t + 1)
-    return Fit(x, check.report.decision is Decision.CONVERGED, check.report.progress)
+    return PathFit(x, check.report.decision is Decision.CONVERGED, check.report.progress)
 
 
 def _method_for(job: Job) -> type[Algorithm[Any]]:
@@ -100,7 +100,7 @@ class Fold:
     def held_out_weight(self) -> float:
         return float(self.loss.row_weights[self.held].sum())
 
-    async def fit_and_score(self, key: str, value: float, start: Vector) -> tuple[Fit, float]:
+    async def fit_and_score(self, key: str, value: float, start: Vector) -> tuple[PathFit, float]:
         """Also gives this agent's held-out loss: what the fold's rows add to the others' loss.
 
         That is their own sum wherever a loss has a term for each row, and it suits Cox's too.

@@ -17,7 +17,7 @@ from peeropt_core.network import Network
 from peeropt_core.problems.base import Site
 from peeropt_core.problems.linear.job_loss import shard_loss_of
 from peeropt_core.run_records import Progress
-from peeropt_core.solver.cross_validation.fold_fit import Fit, Fold
+from peeropt_core.solver.cross_validation.fold_fit import Fold, PathFit
 from peeropt_core.solver.cross_validation.folds import fold_of_rows
 from peeropt_core.solver.cross_validation.grid import values_for
 from peeropt_core.solver.cross_validation.shared_passes import SharedNetwork, together
@@ -99,7 +99,7 @@ def _warm_start(state: SearchState) -> Vector:
     return np.where(ahead * state.points > 0, ahead, 0.0)
 
 
-def _mean_progress(fits: Sequence[Fit]) -> Progress | None:
+def _mean_progress(fits: Sequence[PathFit]) -> Progress | None:
     known = [one.progress for one in fits if one.progress]
     if not known:
         return None

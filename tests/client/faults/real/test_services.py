@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from peeropt.runs import folder as run_folder
+from peeropt.run_folder import files as run_folder
 from tests.support.processes import PATIENCE, background, free_address, wait_until, write_job
 from tests.support.real_runs import (
     CONVERGING,

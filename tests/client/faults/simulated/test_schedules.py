@@ -14,7 +14,7 @@ import pytest
 from peeropt.experiments.chaos_trials import Trials
 from peeropt.faults.random_schedule import SIMULATED, draw
 from peeropt_coordinator.standing import job_queue
-from peeropt_proto.reliable_link import Link
+from peeropt_proto.reliable_link import ReliableLink
 from tests.support.methods import CASES, OWN, plan_for
 from tests.support.processes import peeropt, write_job
 
@@ -107,9 +107,9 @@ def seeds_with(kind, count):
 @pytest.mark.slow
 def test_the_harness_catches_broken_deduplication(monkeypatch):
     seeds = seeds_with("reset", 5)
-    monkeypatch.setattr(Link, "resume", lambda link, expected: None)  # so that frames come twice
+    monkeypatch.setattr(ReliableLink, "resume", lambda link, expected: None)  # frames come twice
     assert not catches(seeds)
-    monkeypatch.setattr(Link, "is_duplicate", lambda link, sequence: False)
+    monkeypatch.setattr(ReliableLink, "is_duplicate", lambda link, sequence: False)
     assert catches(seeds)
 
 
@@ -126,7 +126,7 @@ def test_the_harness_catches_a_relay_that_joins_nobody(monkeypatch):
 def test_the_harness_catches_a_broken_epoch_check(monkeypatch):
     seeds = seeds_with("stale-frames", 5)
     assert not catches(seeds)
-    monkeypatch.setattr(Link, "check_origin", lambda link, run, epoch: None)
+    monkeypatch.setattr(ReliableLink, "check_origin", lambda link, run, epoch: None)
     assert catches(seeds)
 
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from peeropt_core.data.agreement import agree, summarize
 from peeropt_core.data.read import read_table
+from peeropt_core.data.schema_agreement import agree, summarize
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.errors import InputError
 from tests.conftest import ROOT

@@ -4,7 +4,7 @@ import numpy as np
 
 from peeropt_core.arrays import Array, Vector
 from peeropt_core.problems.linear.basis import Basis
-from peeropt_core.problems.linear.risk import Risk
+from peeropt_core.problems.linear.empirical_risk import Risk
 
 # In the basis every direction moves the scores alike, so an eigenvalue is a mean curvature of the
 # loss. These are the shares of the usual one below which a direction has none: through rounding,

@@ -17,11 +17,11 @@ from peeropt_core.models.fitted import LinearModel
 from peeropt_core.models.inference import Inference, StandardError, Unidentified
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.linear.basis import Basis
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.inference.covariance import Covariance
 from peeropt_core.problems.linear.inference.row_sums import RowSums, Totals
-from peeropt_core.problems.linear.risk import Risk
+from peeropt_core.problems.linear.stratified.intercept_export import join
 from peeropt_core.problems.linear.stratified.site_effects import SiteEffectLoss
-from peeropt_core.problems.linear.stratified.site_intercepts import join
 
 # An error travels as a number, and the reason for having none as minus its place here, from 1.
 _REASONS = tuple(Unidentified)

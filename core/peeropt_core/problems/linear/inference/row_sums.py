@@ -9,8 +9,8 @@ from peeropt_core.arrays import Vector
 from peeropt_core.losses import Family, Multinomial
 from peeropt_core.losses.family import Dispersion
 from peeropt_core.network import Message
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.hessian import RowHessian, gram, lower_triangle, operator_gram
-from peeropt_core.problems.linear.risk import Risk
 from peeropt_core.problems.linear.stratified.cox import CoxLoss
 from peeropt_core.problems.linear.stratified.loss import StratifiedLoss
 from peeropt_core.problems.linear.stratified.site_effects import SiteEffectLoss, shares_of

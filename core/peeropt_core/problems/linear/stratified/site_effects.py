@@ -9,7 +9,7 @@ import numpy as np
 
 from peeropt_core.arrays import Vector
 from peeropt_core.losses import Family
-from peeropt_core.problems.linear.risk import EPSILON
+from peeropt_core.problems.linear.empirical_risk import EPSILON
 from peeropt_core.problems.linear.shard_loss import Operator, ShardLoss
 from peeropt_core.problems.linear.stratified.loss import StratifiedLoss
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from peeropt_core.arrays import Vector
 from peeropt_core.network import Network
 from peeropt_core.problems.feature_matrix import Features
-from peeropt_core.problems.linear.risk import Risk
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.stratified.site_effects import shares_of
 from peeropt_core.problems.standardization import subtract
 

@@ -11,7 +11,7 @@ from peeropt_core.formatting import counted, name_some
 log = logging.getLogger("peeropt.agent")
 
 
-class Outline(msgspec.Struct, frozen=True):
+class Disclosure(msgspec.Struct, frozen=True):
     """What the coordinator is told about a site's table, with the columns called by name."""
 
     rows: int
@@ -21,7 +21,7 @@ class Outline(msgspec.Struct, frozen=True):
     categories: dict[str, tuple[str, ...]]
 
     @classmethod
-    def of(cls, summary: Summary) -> "Outline":
+    def of(cls, summary: Summary) -> "Disclosure":
         categories = {summary.ref(at).name or f"x{at}": words for at, words in summary.words}
         columns = summary.names or summary.width
         return cls(summary.rows, columns, summary.target, summary.classes, categories)
@@ -44,7 +44,7 @@ class Outline(msgspec.Struct, frozen=True):
         return f"its number of rows ({self.rows:,}), {what}, and {values}"
 
 
-def log_outline(agent: str, outline: Outline) -> None:
+def log_outline(agent: str, outline: Disclosure) -> None:
     log.info("%s sends the coordinator %s.", agent, outline)
     for name, values in outline.values_sent.items():
         if 2 * values > outline.rows:

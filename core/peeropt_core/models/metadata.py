@@ -15,7 +15,7 @@ FORMAT = 2
 _KEY = "model"
 
 
-class Description(msgspec.Struct, frozen=True, omit_defaults=True):
+class Metadata(msgspec.Struct, frozen=True, omit_defaults=True):
     loss: str
     schema: Schema
     data: DataSpec
@@ -27,7 +27,7 @@ class Description(msgspec.Struct, frozen=True, omit_defaults=True):
     path: PenaltyPath | None = None
 
     @classmethod
-    def of_file(cls, arrays: dict[str, Array], source: str) -> "Description":
+    def of_file(cls, arrays: dict[str, Array], source: str) -> "Metadata":
         return description_in(arrays, FORMAT, _KEY, cls, source)
 
     def pack_with(self, arrays: dict[str, Array]) -> bytes:

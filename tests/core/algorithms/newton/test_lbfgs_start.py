@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
-from peeropt_core.algorithms.newton import quasi_newton
+from peeropt_core.algorithms.newton import lbfgs_start
 from tests.support.epochs import epoch
 from tests.support.simulation import plan_of, simulated
 
@@ -34,13 +34,13 @@ def test_a_large_ridge_model_is_scikit_learns_in_fewer_passes_than_by_products(
     expected.fit(X.toarray() - X.mean(axis=0), y)
     assert run.status == "converged"
     assert run.model.coef.ravel() == pytest.approx(expected.coef_.ravel(), abs=2e-4)
-    monkeypatch.setattr(quasi_newton, "is_worthwhile", lambda risk: False)
+    monkeypatch.setattr(lbfgs_start, "is_worthwhile", lambda risk: False)
     by_products = simulated(halves(X, y), **sections)
     assert sum(run.outcome.cost.messages) < sum(by_products.outcome.cost.messages)
 
 
 def test_newton_steps_finish_what_it_leaves_and_a_resumed_run_has_the_same_bits(monkeypatch):
-    monkeypatch.setattr(quasi_newton, "_MOST_STEPS", 3)
+    monkeypatch.setattr(lbfgs_start, "_MOST_STEPS", 3)
     plan = plan_of(halves(*wide_rows()), problem=RIDGE)
     whole = epoch(plan, range(2))
     assert whole.status == "converged" and whole.history[-1].iteration > 2

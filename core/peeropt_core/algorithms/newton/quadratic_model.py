@@ -16,8 +16,8 @@ from peeropt_core.algorithms.newton.subproblem import Subproblem
 from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.network import Message
 from peeropt_core.problems.linear.basis import Basis
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.hessian import DAMPINGS, damped, positive, symmetric
-from peeropt_core.problems.linear.risk import Risk
 
 _ROUGHEST = 0.2  # the largest share of the model's slope that a step may leave
 

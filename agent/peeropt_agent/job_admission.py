@@ -10,10 +10,10 @@ import msgspec
 from peeropt_agent.checkpoints import Checkpoints, Owner
 from peeropt_agent.config import AgentConfig
 from peeropt_agent.epoch_run import RunContext
-from peeropt_agent.policy.outline import Outline, log_outline
+from peeropt_agent.policy.disclosure import Disclosure, log_outline
 from peeropt_core.algorithms.selection import settle_submitted
 from peeropt_core.atomic_files import Folder
-from peeropt_core.data.agreement import summarize
+from peeropt_core.data.schema_agreement import summarize
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import Job, parse_job
 from peeropt_core.shadowed_names import check_agreement
@@ -40,7 +40,7 @@ def admit(config: AgentConfig, folder: Folder, welcome: pb.Welcome) -> RunContex
     checkpoints = Checkpoints(folder, owner)
     checkpoints.inventory()  # refuses foreign ones before the others are disturbed
     if config.logs_outline:
-        log_outline(config.name, Outline.of(summary))
+        log_outline(config.name, Disclosure.of(summary))
     return RunContext(welcome, job, table, encoded, checkpoints, config.wants_masks)
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from peeropt_core.errors import Diverged, RunError
-from peeropt_proto import codec
-from peeropt_proto.codec import Refused, decode, encode, encoded_size
+from peeropt_proto import array_codec
+from peeropt_proto.array_codec import Refused, decode, encode, encoded_size
 
 shapes = array_shapes(min_dims=1, max_dims=2, min_side=0, max_side=40)
 finite = st.floats(allow_nan=False, allow_infinity=False)
@@ -105,7 +105,7 @@ ONE = struct.pack("<d", 1.0)
         (header(1, 9, 2) + ONE * 2 + struct.pack("<2H4x", 3, 3), "out of order"),
         (header(2, 8, 1) + ONE + struct.pack("<B7x", 0b11), "bitmap"),
         (header(1, 2**32 - 1, 0, dimensions=2, columns=2**32 - 1), "more than"),
-        (header(1, 0, 0) * (codec.MAX_ARRAYS + 1), "too many"),
+        (header(1, 0, 0) * (array_codec.MAX_ARRAYS + 1), "too many"),
     ],
 )
 def test_bad_messages_are_refused_with_the_reason(data, reason):
@@ -120,4 +120,4 @@ def test_overflow_is_caught_before_it_is_sent():
 
 def test_a_message_beyond_the_limit_is_not_sent():
     with pytest.raises(RunError, match="limited"):
-        encode((np.broadcast_to(0.0, codec.MAX_VALUES + 1),))
+        encode((np.broadcast_to(0.0, array_codec.MAX_VALUES + 1),))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from peeropt_agent.policy.reading import read_shown
 from peeropt_agent.policy.spec import Policy
+from peeropt_agent.policy.visible_columns import read_shown
 from peeropt_core.data.read import read_table
 from peeropt_core.data.spec import READING_KEYS, ReadingSpec
 from peeropt_core.data.table import Table

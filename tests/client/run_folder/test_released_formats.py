@@ -9,8 +9,8 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import peeropt
-from peeropt.runs import folder as run_folder
-from peeropt.runs import folder_claims
+from peeropt.run_folder import files as run_folder
+from peeropt.run_folder import locking
 from peeropt_core.job.toml_file import load_job
 from tests.conftest import ROOT
 from tests.support import processes
@@ -105,7 +105,7 @@ def test_bad_input_in_mid_run_costs_neither_the_journal_nor_an_earlier_model(sto
 
     with (
         pytest.raises(peeropt.InputError, match="late"),
-        folder_claims.claim(stopped / "new") as state,
+        locking.claim(stopped / "new") as state,
     ):
         shutil.copytree(folder / "state/coordinator", state / "coordinator")
         raise peeropt.InputError("late")

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from peeropt.runs.folder import (
+from peeropt.run_folder.files import (
     COEFFICIENTS,
     COORDINATOR,
     HISTORY,

@@ -9,9 +9,9 @@ import numpy as np
 from peeropt_core.algorithms.lbfgs.descent import Answer, Descent
 from peeropt_core.arrays import Vector
 from peeropt_core.network import Network
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.hessian import MAX_ORDER
 from peeropt_core.problems.linear.preconditioner import centre_and_scale
-from peeropt_core.problems.linear.risk import Risk
 
 _MOST_STEPS = 150
 

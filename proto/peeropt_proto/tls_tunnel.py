@@ -4,7 +4,7 @@ import ssl
 
 from peeropt_proto.tls.chain import Caller
 from peeropt_proto.tls.credentials import Credentials
-from peeropt_proto.tls.holder import Holder
+from peeropt_proto.tls.identity import Holder
 from peeropt_proto.transport import MAX_TUNNEL_BYTES, Broken, Rejected, Stream
 
 _LENGTH_BYTES = 4

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from peeropt.execution.local_run import LocalRun
 from peeropt.local.fork_server import ForkServer
-from peeropt.runs import folder as run_folder
-from peeropt.runs import folder_claims
+from peeropt.run_folder import files as run_folder
+from peeropt.run_folder import locking
 from peeropt.runs.held_out_rows import check_test_file, read_test_rows
 from peeropt.runs.plan import Plan
 from peeropt.runs.result import Result, result_of
@@ -73,7 +73,7 @@ def scored_and_saved(
     check_test_file(job, schema)
     out = choices.out
     holding = (
-        folder_claims.claim(out, resume=choices.resume, overwrite=choices.overwrite)
+        locking.claim(out, resume=choices.resume, overwrite=choices.overwrite)
         if out
         else nullcontext()
     )

@@ -10,7 +10,7 @@ from peeropt_core.arrays import Array, Vector
 from peeropt_core.errors import InputError
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import Assessment, Certificate
-from peeropt_core.problems.linear.risk import EPSILON, Risk
+from peeropt_core.problems.linear.empirical_risk import EPSILON, Risk
 
 NO_QUERY: Vector = np.zeros(0)
 

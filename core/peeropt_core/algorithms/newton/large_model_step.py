@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from peeropt_core.algorithms.newton.root_step import QuadraticModel, Step
+from peeropt_core.algorithms.newton.quadratic_model import QuadraticModel, Step
 from peeropt_core.arrays import Indices, Vector
 from peeropt_core.network import Message, Network
+from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.hessian import RowHessian
-from peeropt_core.problems.linear.risk import Risk
 
 
 class PartialStep:
