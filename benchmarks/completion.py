@@ -12,8 +12,8 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-from footprint import peaks
 from measure import BIN, command, data_file
+from process_memory import peaks
 from targets import Target, report
 
 JOB = """

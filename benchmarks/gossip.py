@@ -111,7 +111,7 @@ def rounds(job: A9aJob) -> list[Target]:
         return (job.mpi(script, 0.3 / lipschitz(job), ROUNDS)[0]["seconds"] / ROUNDS,)
 
     contestants = {
-        "idle round": lambda: ours("idle", ROUNDS // 2, "--plugin", PEERS / "idle.py"),
+        "idle round": lambda: ours("idle", ROUNDS // 2, "--plugin", PEERS / "gossip_only.py"),
         "bare ring": bare_round,
         "diging": lambda: ours("diging", ALGORITHMS["diging"].check_every),
         "DISROPT": lambda: peer("disropt_tracking.py"),

@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from footprint import memory_of
 from measure import data_file
 from peeropt.execution.local_run import LocalRun
 from peeropt.runs.plan import Plan, make_plan
 from peeropt_core.data.in_memory import table_from
 from peeropt_core.job.spec import parse_job
 from peeropt_core.run_records import Progress
+from process_memory import memory_of
 from targets import Target, run_parts
 
 AGENTS = 4

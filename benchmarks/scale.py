@@ -21,8 +21,8 @@ from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
 import peeropt
-from footprint import peaks
 from measure import BIN, command, data_file
+from process_memory import peaks
 from synthetic import labelled_rows
 from targets import Target, run_parts
 

@@ -16,8 +16,8 @@ from pathlib import Path
 from statistics import median, quantiles
 
 import peeropt
-from footprint import memory_of
 from measure import BIN, command, data_file
+from process_memory import memory_of
 from targets import Target, report
 
 SITES = ("cleveland", "hungarian", "switzerland", "va")

@@ -222,7 +222,7 @@ class Agent:
                 if reason := version_mismatch(first.greeting.version, "The dialling agent"):
                     raise Refused(reason)
                 epoch_run = await self._epoch_run_for(first)
-                await epoch_run.mesh.accept(stream, first)
+                await epoch_run.links.accept(stream, first)
             except Refused as error:
                 log.warning("Refused a link from %s: %s.", stream.host, str(error).rstrip("."))
                 refusal = Greeting(version=VERSION, refusal=str(error))

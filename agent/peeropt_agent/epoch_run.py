@@ -86,7 +86,7 @@ class EpochRun:
         self._job = context.job.with_masks() if order.masked else context.job
         place = msgspec.json.decode(order.place_json, type=Place)
         self.net = network_for(self._job, place, Party(config.name, self._occasion(), env.signer))
-        self.mesh = PeerLinks(
+        self.links = PeerLinks(
             Reach(env.transport, bool(config.listen), config.coordinator if order.relay else None),
             context.welcome.run,
             self.epoch,
@@ -106,17 +106,17 @@ class EpochRun:
 
     async def work(self) -> None:
         """Runs until cancelled: after finishing, neighbours may still need frames sent again."""
-        await first_completed(self.mesh.maintain(), self._solve())
+        await first_completed(self.links.maintain(), self._solve())
 
     def recap(self, model_chunks_held: int) -> Iterator[pb.FromAgent]:
         """Everything told so far, for a new line to the coordinator."""
-        yield from (pb.FromAgent(link=state) for state in self.mesh.states())
+        yield from (pb.FromAgent(link=state) for state in self.links.states())
         yield from map(self._report, self._reports)
         yield pb.FromAgent(time_spent=self._time_spent)
         yield from self._results(model_chunks_held)
 
     def overhead(self) -> pb.Traffic:
-        frames, size = self.mesh.take_overhead()
+        frames, size = self.links.take_overhead()
         return pb.Traffic(messages=frames, bytes=size)
 
     def _occasion(self) -> bytes:
@@ -194,7 +194,7 @@ class EpochRun:
         try:
             with closing(self._env.new_worker()) as worker:
                 output = await drive(
-                    solver, self.net, self.mesh, worker, self._stopwatch, self._attend
+                    solver, self.net, self.links, worker, self._stopwatch, self._attend
                 )
         except Diverged:
             finished.ending_json = msgspec.json.encode(divergence(context.job))

@@ -7,7 +7,7 @@ import pytest
 
 from peeropt.runs.result import result_of
 from peeropt.services.status import status_lines
-from peeropt.web.page_data import scene_of_result
+from peeropt.web.page_data import page_of_result
 from peeropt_proto.transport import Route
 from peeropt_proto.v1.peer_pb2 import Frame
 from tests.support.cluster import cluster, over_sockets
@@ -76,7 +76,7 @@ def test_only_links_that_have_no_other_way_are_relayed_and_all_views_say_which(d
     ]
     result = result_of(PLAN.job, PLAN.blueprint, outcome, model)
     assert result.relayed_links == ((1, 2),)
-    assert [link.state for link in scene_of_result(result).links] == ["up", "relayed", "up"]
+    assert [link.state for link in page_of_result(result).links] == ["up", "relayed", "up"]
 
 
 def test_a_link_leaves_the_relay_once_a_dial_gets_through(direct, tmp_path):

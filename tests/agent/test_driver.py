@@ -20,7 +20,7 @@ PLACE = arrange(blueprint(NetworkSpec(), 3, seed=0)).place(0)
 
 
 class Echo:
-    """A mesh whose neighbours all say what they were told."""
+    """Links whose neighbours all say what they were told."""
 
     async def exchange(self, payload, targets, sources):
         return [decode(payload) for _ in sources]

@@ -41,7 +41,7 @@ def test_bad_frames_are_refused_and_logged_and_the_answer_stands(tmp_path, caplo
         async with cluster(plan, tmp_path, marks=[10]) as running:
             await running.all_held()
             run, address = Journal.load(DiskFolder(tmp_path / "c")).run, running.addresses[0]
-            awaited = running.agents[0].epoch_run.mesh._peers[1].link.expected
+            awaited = running.agents[0].epoch_run.links._peers[1].link.expected
 
             def greeting(sender=1, version=VERSION, **origin):
                 hello = Greeting(version=version, sender=sender, receiver=0)

@@ -9,7 +9,7 @@ import pytest
 
 from peeropt.services.status import ask, status_lines
 from peeropt.web.document import document
-from peeropt.web.page_data import scene_of_view
+from peeropt.web.page_data import page_of_view
 from peeropt_agent.agent import Agent
 from peeropt_agent.checkpoints import Checkpoints, Owner
 from peeropt_agent.config import AgentConfig, Environment
@@ -108,7 +108,7 @@ def test_a_departure_is_shown_with_its_reason_and_the_agents_own_name(tmp_path, 
             return await ask(hub.address, Trust())
 
     view = asyncio.run(scenario())
-    status, page = "\n".join(status_lines(view)), document(scene_of_view(view), live=True)
+    status, page = "\n".join(status_lines(view)), document(page_of_view(view), live=True)
     assert f"Oslo     missing   {reason}" in status
     assert f"Oslo has left: {reason}" in page and f"Oslo is expected: {reason}" in page
     assert "Lovelace" not in status + page

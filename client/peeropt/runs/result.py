@@ -179,21 +179,21 @@ class Result(Figures):
 def result_of(
     job: Job,
     blueprint: Blueprint,
-    outcome: RunRecord,
+    record: RunRecord,
     model: Model | None,
     *,
     simulated: bool = False,
     faults: Sequence[FaultReport] = (),
 ) -> Result:
-    cost = outcome.cost
+    cost = record.cost
     traffic = {p.name.lower(): Traffic(cost.messages[p], cost.bytes[p]) for p in Purpose}
-    traffic["overhead"] = Traffic(outcome.overhead_messages, outcome.overhead_bytes)
-    last = outcome.history[-1] if outcome.history else None
-    ranks = range(max(blueprint.agents, max(outcome.names, default=0) + 1))
+    traffic["overhead"] = Traffic(record.overhead_messages, record.overhead_bytes)
+    last = record.history[-1] if record.history else None
+    ranks = range(max(blueprint.agents, max(record.names, default=0) + 1))
     return Result(
-        status=outcome.ending.status,
-        message=outcome.ending.message,
-        warnings=outcome.ending.warnings,
+        status=record.ending.status,
+        message=record.ending.message,
+        warnings=record.ending.warnings,
         algorithm=job.algorithm.name,
         iterations=last.iteration if last else 0,
         objective=last.objective if last else None,
@@ -201,28 +201,28 @@ def result_of(
         certificate=last.certificate if last else None,
         stationarity=last.residual if last and last.gap is None else None,
         consensus_error=last.consensus_error if last else None,
-        agents=len(outcome.names) or blueprint.agents,
-        names=tuple(outcome.names.get(rank, blueprint.name(rank)) for rank in ranks),
-        links=tuple(outcome.edges),
-        one_way_links=one_way_links(blueprint, outcome.edges),
-        dead_links=tuple(outcome.dead_links),
-        relayed_links=tuple(outcome.relayed_links),
-        lost_agents=tuple(outcome.lost),
-        missing_agents=tuple(outcome.missing),
-        recoveries=outcome.recoveries,
+        agents=len(record.names) or blueprint.agents,
+        names=tuple(record.names.get(rank, blueprint.name(rank)) for rank in ranks),
+        links=tuple(record.edges),
+        one_way_links=one_way_links(blueprint, record.edges),
+        dead_links=tuple(record.dead_links),
+        relayed_links=tuple(record.relayed_links),
+        lost_agents=tuple(record.lost),
+        missing_agents=tuple(record.missing),
+        recoveries=record.recoveries,
         faults=tuple(fault for fault in faults if fault.seconds is not None),
         unfired_faults=tuple(fault for fault in faults if fault.seconds is None),
-        events=tuple(outcome.events),
+        events=tuple(record.events),
         messages=sum(cost.messages),
         bytes=sum(cost.bytes),
         traffic=traffic,
         row_gradients=cost.row_gradients,
-        seconds=outcome.seconds,
-        timing=tuple(outcome.timing.get(rank, Timing()) for rank in ranks if outcome.timing),
+        seconds=record.seconds,
+        timing=tuple(record.timing.get(rank, Timing()) for rank in ranks if record.timing),
         simulated=simulated,
         test=None,
-        job=job_toml(_filled(job, blueprint, outcome)),
-        history=history_of(outcome.history),
+        job=job_toml(_filled(job, blueprint, record)),
+        history=history_of(record.history),
         model=model,
     )
 
@@ -242,15 +242,15 @@ def history_of(history: Sequence[Progress]) -> tuple[SyncPoint, ...]:
     )
 
 
-def _filled(job: Job, blueprint: Blueprint, outcome: RunRecord) -> Job:
-    job = job.with_masks() if is_masked(outcome.events) else job
+def _filled(job: Job, blueprint: Blueprint, record: RunRecord) -> Job:
+    job = job.with_masks() if is_masked(record.events) else job
     network = replace(job.network, agents=blueprint.agents, topology=blueprint.topology)
-    if any(event.kind == "restarted" for event in outcome.events):
+    if any(event.kind == "restarted" for event in record.events):
         return replace(job, network=network)  # each set of members derived its own values
-    options: dict[str, Any] = outcome.ending.options or job.algorithm.options
+    options: dict[str, Any] = record.ending.options or job.algorithm.options
     return replace(
         job,
         network=network,
         algorithm=AlgorithmSpec(job.algorithm.name, options),
-        stop=replace(job.stop, check_every=outcome.ending.check_every or job.stop.check_every),
+        stop=replace(job.stop, check_every=record.ending.check_every or job.stop.check_every),
     )

@@ -80,7 +80,7 @@ def of_agent(epoch_run: EpochRun | None) -> list[MetricValue]:
     )
     if epoch_run is None:
         return [epoch]
-    links = {str(link.neighbour): float(link.up) for link in epoch_run.mesh.states()}
+    links = {str(link.neighbour): float(link.up) for link in epoch_run.links.states()}
     return [
         epoch,
         MetricValue("agent_iteration", "At its last sync point.", epoch_run.iteration),

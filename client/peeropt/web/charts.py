@@ -39,13 +39,13 @@ class Abscissa:
     marks: Vector  # values at which a dashed line stands
 
 
-def charts(scene: PageData) -> h.Element:
-    rows = [(p.iteration, p.bytes, p.objective, p.gap, p.consensus_error) for p in scene.history]
+def charts(page: PageData) -> h.Element:
+    rows = [(p.iteration, p.bytes, p.objective, p.gap, p.consensus_error) for p in page.history]
     if not rows:
-        words = "The run ended before its first sync point." if scene.ended else "No figures yet."
+        words = "The run ended before its first sync point." if page.ended else "No figures yet."
         return h.section("#charts.card")[h.h2["Convergence"], h.p(".empty")[words]]
     iterations, sent, objective, gap, consensus = np.array(rows, dtype=float).T
-    setbacks = np.unique([float(e.iteration) for e in scene.events if is_setback(e)])
+    setbacks = np.unique([float(e.iteration) for e in page.events if is_setback(e)])
     across = [
         Abscissa("iterations", _steps_axis(iterations), iterations, setbacks),
         Abscissa("bytes sent", _bytes_axis(sent), sent, np.interp(setbacks, iterations, sent)),

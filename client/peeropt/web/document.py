@@ -1,4 +1,4 @@
-"""The one renderer: a scene as HTML with inline SVG. htpy escapes every string it is given."""
+"""The one renderer: a page as HTML with inline SVG. htpy escapes every string it is given."""
 
 import base64
 import hashlib
@@ -42,13 +42,13 @@ def policy(*, live: bool) -> str:
     return "; ".join(rules)
 
 
-def document(scene: PageData, extra: h.Node = None, *, live: bool) -> str:
-    main = h.main(data_ended=scene.ended, class_={"joining": scene.phase == "joining"})
-    return html_page(scene.phase, main[header(scene), run_cards(scene), extra], live=live)
+def document(page: PageData, extra: h.Node = None, *, live: bool) -> str:
+    main = h.main(data_ended=page.ended, class_={"joining": page.phase == "joining"})
+    return html_page(page.phase, main[header(page), run_cards(page), extra], live=live)
 
 
-def run_cards(scene: PageData) -> list[h.Node]:
-    return [_figures(scene), network(scene), charts(scene), timeline(scene)]
+def run_cards(page: PageData) -> list[h.Node]:
+    return [_figures(page), network(page), charts(page), timeline(page)]
 
 
 def html_page(phase: str, main: h.Element, *, live: bool) -> str:
@@ -71,33 +71,33 @@ def _in_words(phase: str) -> str:
     return shown(phase.replace("_", " "))
 
 
-def header(scene: PageData) -> h.Element:
-    count, straggler = len(scene.agents), straggler_of(scene.agents)
-    what = f"{shown(scene.algorithm)} on {count:,} agent{'s' * (count != 1)}"
+def header(page: PageData) -> h.Element:
+    count, straggler = len(page.agents), straggler_of(page.agents)
+    what = f"{shown(page.algorithm)} on {count:,} agent{'s' * (count != 1)}"
     return h.header[
         h.h1["peeropt"],
-        h.p[what, ", simulated" * scene.simulated],
-        h.p(f"#status.{_TONES.get(scene.phase, 'wary')}")[_in_words(scene.phase)],
-        h.p(".message")[shown(scene.message, 2000)] if scene.message else None,
+        h.p[what, ", simulated" * page.simulated],
+        h.p(f"#status.{_TONES.get(page.phase, 'wary')}")[_in_words(page.phase)],
+        h.p(".message")[shown(page.message, 2000)] if page.message else None,
         h.p(".message")[shown(str(straggler))] if straggler else None,
-        [h.p(".message")[f"Warning: {shown(warning, 2000)}"] for warning in scene.warnings],
+        [h.p(".message")[f"Warning: {shown(warning, 2000)}"] for warning in page.warnings],
     ]
 
 
-def _figures(scene: PageData) -> h.Element:
-    last = scene.history[-1] if scene.history else None
+def _figures(page: PageData) -> h.Element:
+    last = page.history[-1] if page.history else None
     figures = {
         "Iteration": f"{last.iteration if last else 0:,}",
         "Objective": f"{last.objective:.8g}" if last else "–",
     }
-    if scene.stationarity is None:
+    if page.stationarity is None:
         figures["Gap"] = "–" if last is None or last.gap is None else f"{last.gap:.3g}"
     else:
-        figures["Stationarity"] = f"{scene.stationarity:.3g}"
+        figures["Stationarity"] = f"{page.stationarity:.3g}"
     figures |= {
         "Consensus error": f"{last.consensus_error:.3g}" if last else "–",
-        "Sent": size(scene.bytes),
-        "Messages": f"{scene.messages:,}",
-        "Time": f"{scene.seconds:,.{3 if 0 < scene.seconds < 1 else 1}f} s",
+        "Sent": size(page.bytes),
+        "Messages": f"{page.messages:,}",
+        "Time": f"{page.seconds:,.{3 if 0 < page.seconds < 1 else 1}f} s",
     }
     return h.dl("#figures.card")[(h.div[h.dt[name], h.dd[text]] for name, text in figures.items())]

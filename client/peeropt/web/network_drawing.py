@@ -40,15 +40,15 @@ T = TypeVar("T")
 Points = Mapping[int, tuple[float, float]]
 
 
-def network(scene: PageData) -> h.Element:
-    agents = sorted(scene.agents, key=lambda agent: agent.rank)
+def network(page: PageData) -> h.Element:
+    agents = sorted(page.agents, key=lambda agent: agent.rank)
     ranks, named = tuple(agent.rank for agent in agents), len(agents) <= _MAX_NAMED
-    count = len(scene.links)
-    edges = simple((link.a, link.b) for link in scene.links) if count <= _MAX_PLACED else ()
+    count = len(page.links)
+    edges = simple((link.a, link.b) for link in page.links) if count <= _MAX_PLACED else ()
     spots = place(ranks, edges) * (150 if named else 186)
     points = {rank: (x, y) for rank, (x, y) in zip(ranks, spots.round(1).tolist(), strict=True)}
     scale = min(1.35, max(0.2, 5.2 / max(1, len(agents)) ** 0.5))
-    by_state = {s: [link for link in scene.links if link.state == s] for s in get_args(LinkState)}
+    by_state = {s: [link for link in page.links if link.state == s] for s in get_args(LinkState)}
     # Those in trouble come last, so that nothing covers them.
     agents.sort(key=lambda agent: agent.state in ("missing", "lost"))
     return h.section("#network.card")[
@@ -63,12 +63,12 @@ def network(scene: PageData) -> h.Element:
             aria_label=f"The graph of {len(agents)} agents and {count} links",
         )[
             (_links(state, links, points) for state, links in by_state.items() if links),
-            _arrows(scene.one_way_links, points, scale),
-            (_agent(scene, agent, points[agent.rank], scale) for agent in agents),
+            _arrows(page.one_way_links, points, scale),
+            (_agent(page, agent, points[agent.rank], scale) for agent in agents),
             named and _names(agents, points, edges),
         ],
-        _legend(scene, by_state),
-        _troubles(scene),
+        _legend(page, by_state),
+        _troubles(page),
     ]
 
 
@@ -99,17 +99,17 @@ def _glyph(state: AgentState) -> Markup:
     return Markup(h.fragment[h.path(d=outline), h.path(".sign", d=sign) if sign else None])
 
 
-def _word(scene: PageData, state: AgentState) -> str:
-    if state == "missing" and scene.phase == "joining":
+def _word(page: PageData, state: AgentState) -> str:
+    if state == "missing" and page.phase == "joining":
         return "expected"
-    return "stopped" if state == "waiting" and scene.ended else state
+    return "stopped" if state == "waiting" and page.ended else state
 
 
-def _agent(scene: PageData, agent: AgentView, point: tuple[float, float], scale: float) -> Markup:
-    if agent.state in ("missing", "lost") and scene.phase != "joining":
+def _agent(page: PageData, agent: AgentView, point: tuple[float, float], scale: float) -> Markup:
+    if agent.state in ("missing", "lost") and page.phase != "joining":
         scale = max(scale, 0.7)
     where = f" at {shown(agent.address)}" if agent.address else ""
-    title = f"{shown(agent.name)} (rank {agent.rank}){where}: {_word(scene, agent.state)}"
+    title = f"{shown(agent.name)} (rank {agent.rank}){where}: {_word(page, agent.state)}"
     return _AGENT.format(agent.state, *point, f"{scale:.2f}", title, _glyph(agent.state))
 
 
@@ -137,19 +137,19 @@ def _names(agents: Sequence[AgentView], points: Points, edges: Edges) -> Iterato
         yield h.text(".name", x=f"{best.real:g}", y=f"{best.imag + 4.5:g}")[name]
 
 
-def _legend(scene: PageData, by_state: Mapping[LinkState, Sequence[LinkView]]) -> h.Element:
-    counts = Counter(agent.state for agent in scene.agents)
+def _legend(page: PageData, by_state: Mapping[LinkState, Sequence[LinkView]]) -> h.Element:
+    counts = Counter(agent.state for agent in page.agents)
     entries = [
         h.li[
             h.svg(viewBox="-13 -13 26 26", aria_hidden="true")[h.g(f".{state}")[_glyph(state)]],
-            f"{counts[state]:,} {_word(scene, state)}",
+            f"{counts[state]:,} {_word(page, state)}",
         ]
         for state in _SHAPES
         if counts[state]
     ]
     for state, links in by_state.items():
         if links:
-            word = "" if state == "up" and scene.ended else f" {state}"
+            word = "" if state == "up" and page.ended else f" {state}"
             drawn = f" ({MAX_LINKS:,} drawn)" if len(links) > MAX_LINKS else ""
             line = h.path(f".link.{state}", d="M0 8h26")
             entries.append(
@@ -158,26 +158,26 @@ def _legend(scene: PageData, by_state: Mapping[LinkState, Sequence[LinkView]]) -
                     f"{len(links):,} link{'s' * (len(links) > 1)}{word}{drawn}",
                 ]
             )
-    if scene.one_way_links:
+    if page.one_way_links:
         arrow = h.path(".link", d="M0 8h26M11 4l7 4l-7 4")
         symbol = h.svg(".wide", viewBox="0 0 26 16", aria_hidden="true")[arrow]
-        entries.append(h.li[symbol, f"{len(scene.one_way_links):,} one way"])
+        entries.append(h.li[symbol, f"{len(page.one_way_links):,} one way"])
     return h.ul(".legend")[entries]
 
 
-def _troubles(scene: PageData) -> h.Node:
-    names = {agent.rank: shown(agent.name, 60) for agent in scene.agents}
-    away = {a.rank: a.state for a in scene.agents if a.state in ("missing", "lost")}
+def _troubles(page: PageData) -> h.Node:
+    names = {agent.rank: shown(agent.name, 60) for agent in page.agents}
+    away = {a.rank: a.state for a in page.agents if a.state in ("missing", "lost")}
     # A link to an agent that is away, or is being given a new epoch, is down as a matter of course.
-    working = {agent.rank for agent in scene.agents if agent.state == "working"}
+    working = {agent.rank for agent in page.agents if agent.state == "working"}
     broken = [
         link
-        for link in scene.links
+        for link in page.links
         if link.state == "dead" or (link.state == "down" and {link.a, link.b} <= working)
     ]
-    reasons = {agent.rank: f": {shown(agent.reason)}" for agent in scene.agents if agent.reason}
+    reasons = {agent.rank: f": {shown(agent.reason)}" for agent in page.agents if agent.reason}
     lines = [
-        f"{names[rank]} is {_word(scene, state)}{reasons.get(rank, '')}"
+        f"{names[rank]} is {_word(page, state)}{reasons.get(rank, '')}"
         for rank, state in away.items()
     ]
     for link in broken[:_MAX_TROUBLES]:

@@ -41,7 +41,7 @@ class PageData:
         return self.phase in get_args(Status)
 
 
-def scene_of_view(view: View) -> PageData:
+def page_of_view(view: View) -> PageData:
     history = history_of(view.history)
     cut = view.phase == "running" and any(link.state == "down" for link in view.links)
     return PageData(
@@ -59,7 +59,7 @@ def scene_of_view(view: View) -> PageData:
     )
 
 
-def scene_of_result(result: Result) -> PageData:
+def page_of_result(result: Result) -> PageData:
     usual: AgentState = "finished" if result.status in FINAL else "waiting"
     missing = set(result.missing_agents)
     states: dict[int, AgentState] = dict.fromkeys(result.lost_agents, "lost")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import htpy as h
 
 from peeropt.web.document import header, html_page, run_cards
-from peeropt.web.page_data import scene_of_view, shown
+from peeropt.web.page_data import page_of_view, shown
 from peeropt_core.formatting import counted
 from peeropt_core.queue_records import QueueView, recent
 
@@ -22,10 +22,10 @@ def queue_document(view: QueueView) -> str:
         title = h.header[h.h1["peeropt"], h.p[standing], h.p("#status.plain")["idle"]]
         hidden = [h.div(hidden=True)] * _RUN_CARDS
         return html_page("idle", h.main[h.div(".stack")[title, tables], hidden], live=True)
-    scene = scene_of_view(view.run)
-    main = h.main(class_={"joining": scene.phase == "joining"})
-    top = h.div(".stack")[header(scene), tables]
-    return html_page(scene.phase, main[top, run_cards(scene)], live=True)
+    page = page_of_view(view.run)
+    main = h.main(class_={"joining": page.phase == "joining"})
+    top = h.div(".stack")[header(page), tables]
+    return html_page(page.phase, main[top, run_cards(page)], live=True)
 
 
 def _sites(view: QueueView) -> h.Element:

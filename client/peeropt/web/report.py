@@ -6,7 +6,7 @@ import numpy as np
 from peeropt.runs.result import FaultReport, Result
 from peeropt.web.document import document
 from peeropt.web.model_card import model_card
-from peeropt.web.page_data import scene_of_result, shown
+from peeropt.web.page_data import page_of_result, shown
 from peeropt.web.path_card import path_card
 from peeropt.web.tables import bars, card, table
 from peeropt_core.formatting import metric, size
@@ -19,7 +19,7 @@ def report_html(result: Result) -> str:
     """One page that needs no network and runs no script."""
     tables = h.div(".stack")[path_card(result.path), _scores(result), _traffic(result)]
     extra = [_faults(result), h.div(".findings")[model_card(result.model), tables]]
-    return document(scene_of_result(result), extra, live=False)
+    return document(page_of_result(result), extra, live=False)
 
 
 def _scores(result: Result) -> h.Node:

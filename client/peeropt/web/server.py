@@ -13,7 +13,7 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from peeropt.web.document import document, policy
-from peeropt.web.page_data import scene_of_view
+from peeropt.web.page_data import page_of_view
 from peeropt.web.queue_page import queue_document
 from peeropt_core.errors import InputError
 from peeropt_core.queue_records import QueueView
@@ -51,7 +51,7 @@ def serve_page(address: str, view: Callable[[], View | QueueView]) -> Iterator[s
 def _drawn(view: View | QueueView) -> str:
     if isinstance(view, QueueView):
         return queue_document(view)
-    return document(scene_of_view(view), live=True)
+    return document(page_of_view(view), live=True)
 
 
 class _Board:

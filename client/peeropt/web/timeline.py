@@ -51,17 +51,17 @@ def is_setback(event: Event) -> bool:
     return _look(event).tone == "bad"
 
 
-def timeline(scene: PageData) -> h.Element:
+def timeline(page: PageData) -> h.Element:
     card = h.section("#timeline.card")
-    if not scene.events:
+    if not page.events:
         return card[
-            h.h2["Timeline"], h.p(".quiet")["No faults" + " so far" * (not scene.ended), "."]
+            h.h2["Timeline"], h.p(".quiet")["No faults" + " so far" * (not page.ended), "."]
         ]
-    rows = list(_rows(scene.events))
+    rows = list(_rows(page.events))
     if (hidden := len(rows) - MAX_ROWS) > 0:
         rows[MAX_ROWS // 2 : -MAX_ROWS // 2] = [[h.span(".what")[f"{hidden:,} lines left out"]]]
-    listed = h.ol(".events")[(h.li[row] for row in (rows if scene.ended else reversed(rows)))]
-    return card[h.h2["Timeline"], h.div(".split")[_strip(scene), listed]]
+    listed = h.ol(".events")[(h.li[row] for row in (rows if page.ended else reversed(rows)))]
+    return card[h.h2["Timeline"], h.div(".split")[_strip(page), listed]]
 
 
 def _rows(events: Sequence[Event]) -> Iterator[h.Node]:
@@ -89,15 +89,15 @@ def _mark(event: Event) -> h.Element:
     return h.path(f".mark.{tone}", d=_MARKS[tone])
 
 
-def _strip(scene: PageData) -> h.Element:
-    end = max(scene.seconds, *(event.seconds for event in scene.events), 0.01)
+def _strip(page: PageData) -> h.Element:
+    end = max(page.seconds, *(event.seconds for event in page.events), 0.01)
     heights = {lane: percent((at + 0.5) / len(_LANES)) for at, lane in enumerate(_LANES)}
     # Of marks that would cover each other, one is enough.
-    apart = {(_look(e), round(200 * e.seconds / end)): e for e in scene.events}
+    apart = {(_look(e), round(200 * e.seconds / end)): e for e in page.events}
     return h.svg(".strip", role="img", aria_label="Faults and recoveries against time")[
         (
             h.rect(".outage", x=percent(a / end), width=percent((b - a) / end), height="100%")
-            for a, b in _outages(scene.events, end)
+            for a, b in _outages(page.events, end)
         ),
         (
             [h.line(".rule", x2="100%", y1=y, y2=y), h.text(".y", x="-10", y=y, dy="4")[lane]]

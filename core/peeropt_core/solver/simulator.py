@@ -44,7 +44,7 @@ def schema_of(job: Job, shards: Mapping[str, Table]) -> Schema:
 
 def simulate(
     job: Job,
-    layout: EpochGraph,
+    graph: EpochGraph,
     shards: Mapping[str, Table],
     measure: Measure,
     observe: Observer | None = None,
@@ -53,8 +53,8 @@ def simulate(
     schema = schema_of(job, shards)
     with_edges = ALGORITHMS[job.algorithm.name].needs_edges
     nets = [
-        network_for(job, layout.place(rank, with_edges=with_edges), Party(name))
-        for rank, name in zip(layout.members, shards, strict=True)
+        network_for(job, graph.place(rank, with_edges=with_edges), Party(name))
+        for rank, name in zip(graph.members, shards, strict=True)
     ]
     sites = [Site(job, schema, name, table) for name, table in shards.items()]
     history: list[Progress] = []
@@ -68,15 +68,13 @@ def simulate(
 
     coroutines = [solve(site, net, Origin()) for site, net in zip(sites, nets, strict=True)]
     try:
-        finishes: list[AgentOutput] = LockStep(layout, nets, measure, on_sync).run(coroutines)
-        root = finishes[layout.members.index(layout.root)]
+        finishes: list[AgentOutput] = LockStep(graph, nets, measure, on_sync).run(coroutines)
+        root = finishes[graph.members.index(graph.root)]
         ending, model, cost = root.ending, root.model, sum((f.cost for f in finishes), Cost())
     except Diverged:
         ending, model, cost = divergence(job), None, history[-1].cost if history else Cost()
-    names = dict(zip(layout.members, shards, strict=True))
-    return RunRecord(
-        ending, history, cost, perf_counter() - began, names, list(layout.edges)
-    ), model
+    names = dict(zip(graph.members, shards, strict=True))
+    return RunRecord(ending, history, cost, perf_counter() - began, names, list(graph.edges)), model
 
 
 class LockStep:
@@ -84,16 +82,16 @@ class LockStep:
 
     def __init__(
         self,
-        layout: EpochGraph,
+        graph: EpochGraph,
         nets: list[Network],
         measure: Measure,
         on_sync: Callable[[Synced], None] = lambda synced: None,
     ) -> None:
-        self._W = layout.W
+        self._W = graph.W
         self._nets = nets
         self._measure = measure
         self._on_sync = on_sync
-        self._position = {rank: i for i, rank in enumerate(layout.members)}
+        self._position = {rank: i for i, rank in enumerate(graph.members)}
         self._inboxes: list[dict[int, deque[Message]]] = [defaultdict(deque) for _ in nets]
         self._ready: deque[tuple[int, Any]] = deque((i, None) for i in range(len(nets)))
         self._blocked: dict[int, Exchange | Listen] = {}

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 from peeropt.execution.local_run import LocalRun
-from peeropt.faults.real.fired_faults import LEDGER, load_fired
+from peeropt.faults.real.fired_faults import FIRED_FAULTS, load_fired
 from peeropt.faults.real.injector import Injector
 from peeropt.local.fleet import Fleet, FleetConfig
 from peeropt.local.fork_server import ForkServer
@@ -49,7 +49,7 @@ def state_of(pid):
 
 
 def paused_family(process, folder):
-    wait_until((folder / "out/state/coordinator" / LEDGER).exists, "the pause")
+    wait_until((folder / "out/state/coordinator" / FIRED_FAULTS).exists, "the pause")
     pids = family(process.pid)
     assert len(pids) == 2 + len(SHARDS)
     wait_until(lambda: "T" in map(state_of, pids), "a stopped process")
@@ -65,7 +65,7 @@ def test_ctrl_c_and_sigterm_save_and_stop_and_resume_gives_the_same_bits(tmp_pat
         # No checkpoint is due on its own, so the one resumed from is the one that the stop made.
         job = {**ENDLESS, "recovery": {"checkpoint_seconds": 1000}}
         write_job(tmp_path, SHARDS, **job, faults=[{**PAUSE, "at": 30 + sum(stops)}])
-        (out / "state/coordinator" / LEDGER).unlink(missing_ok=True)
+        (out / "state/coordinator" / FIRED_FAULTS).unlink(missing_ok=True)
         with background(*arguments, *flags, log=tmp_path / "log", cwd=tmp_path) as process:
             pids = paused_family(process, tmp_path)
             process.send_signal(number)
@@ -204,9 +204,9 @@ def test_too_many_faulty_links_are_refused():
 
 
 def test_the_record_of_fired_faults_opens_in_format_1_and_a_newer_one_is_refused(tmp_path):
-    shutil.copy(ROOT / "tests/fixtures/formats/faults-1.json", tmp_path / LEDGER)
+    shutil.copy(ROOT / "tests/fixtures/formats/faults-1.json", tmp_path / FIRED_FAULTS)
     ((fault, report),) = load_fired(DiskFolder(tmp_path))
     assert (fault, report.seconds) == (Fault("kill", 50, agent=2), 0.25)
-    (tmp_path / LEDGER).write_text('{"format": 2}')
+    (tmp_path / FIRED_FAULTS).write_text('{"format": 2}')
     with pytest.raises(InputError, match=r"format 2.*Upgrade"):
         load_fired(DiskFolder(tmp_path))

@@ -7,7 +7,7 @@ from peeropt.runs.result import result_of
 from peeropt.services import metric_values
 from peeropt.services.status import status_lines
 from peeropt.web.document import document
-from peeropt.web.page_data import scene_of_view
+from peeropt.web.page_data import page_of_view
 from peeropt_core.run_records import AgentView, View
 from peeropt_core.timing import Timing
 from tests.support.cluster import over_sockets
@@ -37,7 +37,7 @@ def test_the_status_the_page_and_the_metrics_name_the_straggler():
     ]
     view = View("running", "newton", 1, 6.0, agents, [], [], [])
     assert any(line.startswith("<Oslo> is holding the others up") for line in status_lines(view))
-    assert "&lt;Oslo&gt; is holding the others up" in document(scene_of_view(view), live=True)
+    assert "&lt;Oslo&gt; is holding the others up" in document(page_of_view(view), live=True)
     metrics = {metric.name: metric.values for metric in metric_values.of_coordinator(view)}
     assert metrics["run_straggler"] == {"Lima": 0, "<Oslo>": 1, "Pune": 0}
     assert metrics["run_computing_seconds_total"] == seconds

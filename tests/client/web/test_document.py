@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from peeropt.runs.result import SyncPoint
 from peeropt.web.document import document
-from peeropt.web.page_data import scene_of_view
+from peeropt.web.page_data import page_of_view
 from peeropt.web.timeline import MAX_ROWS
 from peeropt_core.run_records import AgentState, Event, LinkView
 from tests.support.pages import having, parsed, part, ring_view, text
@@ -19,7 +19,7 @@ UNITS = {"k": 1e3, "kB": 1e3, "MB": 1e6, "bytes": 1, "": 1}
 
 
 def drawn(view=None, **changes):
-    return parsed(document(replace(scene_of_view(view or ring_view()), **changes), live=True))
+    return parsed(document(replace(page_of_view(view or ring_view()), **changes), live=True))
 
 
 def share(percentage):

@@ -13,28 +13,28 @@ from peeropt_core.job.faults import Fault
 log = logging.getLogger("peeropt")
 
 FORMAT = 1
-LEDGER = "faults.json"
+FIRED_FAULTS = "faults.json"
 
 Entry = tuple[Fault, FaultReport]
 
 
-class _Ledger(msgspec.Struct):
+class _FiredFaults(msgspec.Struct):
     format: int
     fired: list[Entry]
 
 
 def load_fired(folder: Folder) -> list[Entry]:
-    if LEDGER not in folder.names():
+    if FIRED_FAULTS not in folder.names():
         return []
-    where = f"{folder}/{LEDGER}"
+    where = f"{folder}/{FIRED_FAULTS}"
     try:
-        return decode_versioned(folder.read(LEDGER), _Ledger, FORMAT, where).fired
+        return decode_versioned(folder.read(FIRED_FAULTS), _FiredFaults, FORMAT, where).fired
     except (OSError, msgspec.DecodeError) as error:
         raise InputError(f"Cannot read {where} ({error}). Delete it to fire all again.") from None
 
 
 def save_fired(folder: Folder, fired: list[Entry]) -> None:
     try:
-        store(folder, LEDGER, msgspec.json.encode(_Ledger(FORMAT, fired)))
+        store(folder, FIRED_FAULTS, msgspec.json.encode(_FiredFaults(FORMAT, fired)))
     except OSError as error:
         log.warning("Cannot record the faults that fired in %s: %s.", folder, error.strerror)

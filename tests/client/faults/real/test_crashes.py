@@ -7,7 +7,7 @@ from textwrap import dedent
 
 import pytest
 
-from peeropt.faults.real.fired_faults import LEDGER
+from peeropt.faults.real.fired_faults import FIRED_FAULTS
 from peeropt.plugins import load_plugins
 from peeropt_core.algorithms import ALGORITHMS
 from peeropt_core.errors import InputError, RunError
@@ -138,7 +138,7 @@ def test_waiting_in_vain_fails_by_name_and_a_resume_gives_the_same_bits(launcher
 
 def test_a_stop_frees_held_and_paused_agents_and_saves(launcher, tmp_path):
     def stop_once_paused():
-        wait_until((tmp_path / "coordinator" / LEDGER).exists, "the pause")
+        wait_until((tmp_path / "coordinator" / FIRED_FAULTS).exists, "the pause")
         launcher.local.stop()
 
     # Agent 2 is no neighbour of the paused one, so it gets to the second fault and is held there.

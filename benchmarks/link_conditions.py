@@ -1,6 +1,6 @@
 """The methods for one-way, failing and narrow links, on a9a with ten agents and default steps.
 
-    python benchmarks/networks.py [directed] [failing] [compressed]
+    python benchmarks/link_conditions.py [directed] [failing] [compressed]
 
 It runs in the simulator, which counts the bytes of the wire, and reads a9a from the folder that
 PEEROPT_DATA names. The exit status is 1 if a figure misses its target.
