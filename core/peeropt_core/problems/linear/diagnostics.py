@@ -40,12 +40,15 @@ async def separating_columns(
             break
         if (columns := await _try_directions(risk, u, step, net)).size:
             return columns
+        if not step.any():
+            break
         u = u + step / max(np.abs(risk.entry_sizes * step).max() / _LONGEST_STEP, 1.0)
     return _NONE
 
 
 def _is_settled(risk: Risk, step: Vector | None) -> bool:
-    return step is not None and bool(np.abs(risk.entry_sizes * step).sum() < 1e-7)
+    """A step of exactly zero tells nothing: far out on a tail, the gradient underflows."""
+    return step is not None and bool(0 < np.abs(risk.entry_sizes * step).sum() < 1e-7)
 
 
 async def _try_directions(risk: Risk, u: Vector, step: Vector | None, net: Network) -> Indices:

@@ -134,6 +134,15 @@ def test_a_covariate_that_orders_all_times_is_named_as_separating(algorithm):
     assert any("separated by x1" in warning for warning in result.warnings)
 
 
+def test_separation_is_named_where_the_gradient_has_underflowed():
+    rng = np.random.default_rng(0)
+    X, event = np.column_stack([np.sort(rng.normal(size=150)), rng.normal(size=150)]), np.ones(150)
+    options = {"loss": "cox", "agents": 1, "tolerance": 0, "max_iterations": 30, "simulate": True}
+    with pytest.warns(RuntimeWarning, match="separated by x0"):
+        result = peeropt.solve(X, np.arange(150), event=event, **options)
+    assert result.objective == 0
+
+
 def test_the_hessian_holds_where_the_hazards_span_more_than_a_double():
     rng = np.random.default_rng(0)
     time, event = rng.integers(0, 40, 120) * 1.0, 1.0 * (rng.random(120) < 0.7)
