@@ -20,7 +20,7 @@ def problem_for(data: DataSpec, problem: ProblemSpec) -> ProblemSpec:
     if data.site_effects or hazard:
         return replace(problem, intercept=False)  # each site's level takes its place
     formula = data.parsed_formula
-    if formula is None or not problem.task.has_target:
+    if formula is None or not (problem.task.has_target and problem.kind.takes_intercept):
         return problem
     # The coding of categories depends on the intercept, so the formula alone decides it.
     if problem.intercept not in (None, formula.intercept):

@@ -129,6 +129,7 @@ class ProblemKind(ABC):
     split_by_rows: ClassVar[bool] = True
     # If not, `problem` names a coroutine of (site, net) that needs no algorithm.
     fits_model: ClassVar[bool] = True
+    takes_intercept: ClassVar[bool] = True  # if not, a formula only gives it its columns
     cross_validates: ClassVar[bool] = False  # if so, `problem` is a LinearProblem
     first_choice: ClassVar[str] = "lbfgs"  # the algorithm that `auto` takes, where it fits
 

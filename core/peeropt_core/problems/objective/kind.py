@@ -8,6 +8,7 @@ from peeropt_core.problems.rows_kind import RowsKind
 
 class ObjectiveKind(RowsKind):
     problem = "peeropt_core.problems.objective.problem:ObjectiveProblem"
+    takes_intercept = False
 
     def claims(self, loss: str, constraint: str | None) -> bool:
         return objective_called(loss) is not None

@@ -1,6 +1,9 @@
 """What a run on a user's objective leaves: its file, its predictions and its report."""
 
+import tomllib
+
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -8,6 +11,7 @@ import peeropt
 from peeropt.cli.main import peeropt as command
 from peeropt.plugins import load_plugins
 from peeropt_core.errors import InputError
+from peeropt_core.job.spec import parse_job
 from peeropt_core.losses import LOSSES
 from peeropt_core.models.fitted import model_from_bytes, rows_from
 from tests.conftest import ROOT
@@ -33,6 +37,19 @@ def test_new_rows_are_filled_and_standardized_as_the_training_rows_were():
     plain = peeropt.solve(Z, y, loss="mine", **options | {"standardize": False})
     model = model_from_bytes(own.model.to_bytes())
     assert model.predict(rows_from(X[:20], model)) == pytest.approx(Z[:20] @ plain.coef, abs=1e-6)
+
+
+@pytest.mark.parametrize("keys", [{}, {"constraint": "l2-ball", "radius": 0.5}])
+def test_a_formula_gives_an_objective_its_columns_and_no_intercept(keys):
+    register()
+    X, y = pooled(make_shards("logistic"))
+    frame = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "y": y})
+    options = {"loss": "mine", "l2": 0.1, "simulate": True, **keys}
+    own = peeropt.solve(frame, formula="y ~ a + a:b", **options)
+    plain = peeropt.solve(np.column_stack([X[:, 0], X[:, 0] * X[:, 1]]), y, **options)
+    # An agent's process is sent the job as the run has filled it in.
+    assert not parse_job(tomllib.loads(own.job)).problem.has_intercept
+    assert own.coef == pytest.approx(plain.coef)
 
 
 def test_a_run_folder_opens_without_the_code_and_predicts_with_it(tmp_path):
