@@ -1,5 +1,6 @@
 """The client's side of a run on Dask: it starts the workers' tasks, and watches over them."""
 
+import logging
 import secrets
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
@@ -22,6 +23,8 @@ from peeropt_core.models.fitted import Model, model_from_bytes
 from peeropt_core.run_records import Progress, RunRecord
 from peeropt_proto.tls.authority import Authority
 from peeropt_proto.tls.identity import COORDINATOR, Holder, Role
+
+log = logging.getLogger(__name__)
 
 _CERTIFICATE_LIFE = timedelta(days=30)
 _POLL_SECONDS = 0.5
@@ -48,6 +51,12 @@ class _DaskRun:
             raise InputError(
                 f"The job has {job.agents} agents, but {len(self._shards)} workers hold the rows. "
                 "Leave the number out."
+            )
+        if len(self._shards) > 1 and (job.data.site_effects or job.data.event is not None):
+            log.warning(
+                "Each of the %d workers gets a baseline hazard or an intercept of its own, so the "
+                "model depends on where Dask has put the rows.",
+                len(self._shards),
             )
         self.blueprint = blueprint(job.network, len(self._shards), job.seed)
         self._name, self._authority = f"peeropt-{secrets.token_hex(8)}", Authority.new()

@@ -126,3 +126,9 @@ def test_a_lost_worker_is_named_and_the_others_are_set_free(client, array):
     client.wait_for_workers(3)
     probes = [client.submit(os.getpid, workers=[one], pure=False) for one in client.nthreads()]
     wait_until(lambda: all(probe.done() for probe in probes), "each worker's only thread")
+
+
+def test_workers_that_count_as_sites_are_warned_of(client, array, caplog):
+    options = {"loss": "squared", "settings": {"data.site_effects": True}, "client": client}
+    assert len(peeropt.solve(array[:, :3], array[:, 3], **options).model.sites) == 3
+    assert "Each of the 3 workers gets" in caplog.text

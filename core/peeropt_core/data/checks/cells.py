@@ -6,7 +6,7 @@ import numpy as np
 
 from peeropt_core.arrays import Array, Vector
 from peeropt_core.data.categories import all_numbers, name_key, spell
-from peeropt_core.data.checks.findings import Finding, Flag, excluding
+from peeropt_core.data.checks.findings import HAS_GAPS, Finding, Flag, excluding
 from peeropt_core.data.formula.terms import Variable
 from peeropt_core.data.raw_columns import Locate
 from peeropt_core.data.spec import DataSpec
@@ -104,7 +104,7 @@ def _gaps(table: Table, spec: DataSpec, locate: Locate, *, must_drop: bool) -> I
     for column, row, count in gaps:
         yield Finding(
             table.title(column), f"the value {_MISSING}{_share(count, table)}",
-            f"Fill it in, or set data.missing to {choices}.", "has missing values", locate(row),
+            f"Fill it in, or set data.missing to {choices}.", HAS_GAPS, locate(row),
             excluding(table.ref(column)) if column in empty else rule,
         )  # fmt: skip
 
@@ -115,7 +115,7 @@ def _gaps_beside(table: Table, spec: DataSpec, locate: Locate, training: bool) -
             yield Finding(
                 _title(table, spec, role),
                 f"{_noun(role)} {_MISSING}{_share(int(gaps.sum()), table)}",
-                'Fill it in, or set data.missing = "drop".', "has missing values",
+                'Fill it in, or set data.missing = "drop".', HAS_GAPS,
                 locate(int(np.argmax(gaps))), Flag("missing", "drop"),
             )  # fmt: skip
 

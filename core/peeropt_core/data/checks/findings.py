@@ -9,6 +9,7 @@ from peeropt_core.data.column_ref import ColumnRef
 from peeropt_core.errors import InputError
 
 _MOST_LISTED = 25
+HAS_GAPS = "has missing values"  # as `Finding.redacted`
 
 
 class Flag(NamedTuple):
@@ -55,7 +56,10 @@ def refusal(source: str, findings: Sequence[Finding], *, flags: bool = True) -> 
         message += f"\nTo go on{rest}, add these flags, or the same keys to a job's [data]:"
         message += f"\n  {paste}"
     reasons = (f"{each.column or 'the target'} {each.redacted}" for each in listed if each.decisive)
-    return InputError(message, f"In the data, {'; '.join(reasons)}.")
+    redacted = f"In the data, {'; '.join(reasons)}."
+    if any(each.redacted == HAS_GAPS for each in listed):  # the flags would tell how many there are
+        redacted += ' Set data.missing, for instance to "drop".'
+    return InputError(message, redacted)
 
 
 def _paste(findings: Sequence[Finding]) -> str:

@@ -57,6 +57,7 @@ def test_one_refusal_names_every_column_and_its_flags_leave_what_can_be_used(tmp
 def test_the_reason_that_may_be_sent_has_no_cell_row_or_path(tmp_path):
     reason = refusal(tmp_path, text(COLUMNS)).redacted
     assert "column 'day' has a cell that looks like a date" in reason
+    assert reason.endswith('Set data.missing, for instance to "drop".')
     assert [part for part in ("secret", "2024", "$", "line", "file-0") if part in reason] == []
 
 
