@@ -46,7 +46,7 @@ def peeropt() -> None:
 for _name in _COMMANDS:
     _command: click.Command = import_module(f"peeropt.cli.commands.{_name}").command
     for _option in _command.params:
-        if isinstance(_option, click.Option):
+        if isinstance(_option, click.Option) and not _option.envvar:
             _option.envvar = "PEEROPT_" + max(_option.opts, key=len)[2:].upper().replace("-", "_")
     peeropt.add_command(_command, _name)
 

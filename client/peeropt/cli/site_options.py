@@ -12,7 +12,8 @@ settings = click.option(
     "settings",
     multiple=True,
     metavar="data.KEY=VALUE",
-    help="Say how the file is read, such as data.names=a,b,c.",
+    envvar="PEEROPT_READ",  # PEEROPT_SET holds a job's keys, and agents may share that variable
+    help="Say how the file is read, such as data.names=a,b,c. Its variable is PEEROPT_READ.",
 )
 policy = click.option(
     "--policy",

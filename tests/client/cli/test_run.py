@@ -149,8 +149,10 @@ def test_bad_input_gets_one_message_and_leaves_nothing(tmp_path, text, arguments
         "run", "rows.svm", "--loss", "logistic", "--out", "run", *arguments, cwd=tmp_path
     )
     complaints = [line for line in done.stderr.splitlines() if not line.startswith("Running")]
-    assert (done.returncode, done.stdout, len(complaints)) == (2, "", 1), done.stderr
-    assert message in complaints[0]
+    refusal, *remedy = complaints  # a file's refusal ends with the flags to paste
+    assert (done.returncode, done.stdout, refusal[:6]) == (2, "", "Error:"), done.stderr
+    assert all(line.startswith(("To go on", "  --")) for line in remedy), done.stderr
+    assert message in refusal
     assert not (tmp_path / "run").exists()
 
 
