@@ -24,7 +24,7 @@ from peeropt_core.solver.sync_point import Decision, StoppingRule, SyncCheck, Wi
 
 # The choice rests on small differences between held-out losses, whatever the final fit asks for.
 _TOLERANCE = 1e-8
-_STALE = 0.01  # the share by which the curvatures may move before a Hessian is formed again
+_STALE = 0.03  # the share by which the curvatures may move before a Hessian is formed again
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,7 @@ def test_a_tolerance_below_rounding_ends_early_and_says_why():
 
 def test_least_squares_sums_one_triangle_once():
     X, y = make_rows("squared", rows=300, features=150)
-    cost = solved(X, y, section("squared")).outcome.cost
+    cost = solved(X, y, section("squared") | {"errors": "none"}).outcome.cost
     triangles = 2 * 8 * 151 * 152 / 2  # one from each agent but the root
     assert triangles < sum(cost.bytes) < 1.15 * triangles
 
