@@ -97,7 +97,7 @@ def test_huber_agrees_with_scipy(scale, level):
     rows = draw("huber")
     A = sm.add_constant((rows.X - rows.X.mean(0)) / rows.X.std(0))
     theirs = optimize.least_squares(
-        lambda x: A @ x - rows.y, np.zeros(4), lambda x: A, loss="huber", f_scale=scale,
+        lambda x: A @ x - rows.y, np.zeros(4), lambda x: A.copy(), loss="huber", f_scale=scale,
         ftol=None, xtol=1e-15, gtol=1e-13, max_nfev=5000,
     )  # fmt: skip
     residuals, rows.y = theirs.fun, rows.y + level
