@@ -7,10 +7,13 @@ PROTOC = $(BIN)/uv tool run --quiet --python $(BIN)/python --with setuptools --f
 	python -m grpc_tools.protoc -I proto proto/peeropt_proto/v1/*.proto
 PYTEST := $(BIN)/pytest --numprocesses 4 --dist loadgroup
 SLOW := slow or docker or browser or real_data
+NUMERICS := core or simulated or experiments
+# Where TESTS picks some, a part of the slow tier may have none, and pytest then exits with 5.
+OR_NONE = $(if $(TESTS),|| [ $$? = 5 ])
 # Tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-slow lint docs stubs check-stubs benchmark floors
+.PHONY: install demo test test-containers test-numerics test-slow lint docs stubs check-stubs benchmark floors
 
 install: $(VENV)/installed
 
@@ -24,15 +27,26 @@ $(VENV)/developer: $(VENV)/installed
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --group test --group lint
 	touch $@
 
+$(VENV)/slow-tester: $(VENV)/developer
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --group slow-test
+	touch $@
+
 demo: install
 	$(BIN)/peeropt demo
 
 test: $(VENV)/developer
 	$(PYTEST) -m 'not ($(SLOW))' $(TESTS)
 
-test-slow: $(VENV)/developer
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --group slow-test
-	$(PYTEST) -m '$(SLOW)' $(TESTS)
+# The slow tier has three parts. Beside many local runs, containers get too small a share of the
+# cores, so .ci/run overlaps them only with the numerical tests, which start few processes.
+test-containers: $(VENV)/slow-tester
+	$(BIN)/pytest -m docker $(TESTS) $(OR_NONE)
+
+test-numerics: $(VENV)/slow-tester
+	$(PYTEST) -m '($(SLOW)) and not docker' -k '$(NUMERICS)' $(TESTS) $(OR_NONE)
+
+test-slow: test-containers test-numerics
+	$(PYTEST) -m '($(SLOW)) and not docker' -k 'not ($(NUMERICS))' $(TESTS) $(OR_NONE)
 
 lint: $(VENV)/developer
 	$(BIN)/ruff check .

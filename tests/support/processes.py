@@ -30,7 +30,7 @@ def write_job(folder, shards=None, **sections):
     return folder / "job.toml"
 
 
-def peeropt(*arguments, cwd=None, env=None):
+def peeropt(*arguments, cwd=None, env=None, timeout=2 * PATIENCE):
     """Run to the end."""
     return subprocess.run(
         [PEEROPT, *map(str, arguments)],
@@ -38,7 +38,7 @@ def peeropt(*arguments, cwd=None, env=None):
         env={**os.environ, **(env or {})},
         capture_output=True,
         text=True,
-        timeout=2 * PATIENCE,
+        timeout=timeout,
         check=False,
     )
 

@@ -57,11 +57,13 @@ def test_the_run_folder_is_whole_and_its_job_runs_again_to_the_same_bits(tmp_pat
     assert result_in(first)["objective"] > result["objective"]
 
 
+@pytest.mark.timeout(900)  # it takes both cores for a minute, and shares them with other tests
 def test_defw_fits_a9a_on_ten_processes_with_a_true_gap(tmp_path, real_data):
     done = peeropt(
         *("run", real_data / "a9a", "--test", real_data / "a9a.t", "--loss", "logistic"),
         *("--constraint", "l1-ball", "--radius", 20, "--agents", 10, "--algorithm", "defw"),
         *("--tolerance", 0, "--max-iterations", 3000, "--out", tmp_path),
+        timeout=800,
     )
     assert done.returncode == 0, done.stderr
     result = result_in(tmp_path)
