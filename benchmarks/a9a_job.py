@@ -6,6 +6,7 @@ F(0). The scripts get their shards ready made. peeropt reads the text file.
 
 import json
 import os
+import shutil
 import sys
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from measure import A9A_OPTIMUM, BIN, command, data_file
 PEERS = Path(__file__).parent / "peers"
 AGENTS, L2, TOLERANCE = 10, 1e-3, 1e-6
 _MPIRUN = [
-    *(str(BIN / "mpirun"), "-n", str(AGENTS), "--oversubscribe", "--bind-to", "none"),
+    *("mpirun", "-n", str(AGENTS), "--oversubscribe", "--bind-to", "none"),
     *("--mca", "mpi_yield_when_idle", "1", "--mca", "pml", "ob1", "--mca", "btl", "tcp,self"),
     *("--mca", "btl_tcp_if_include", "lo", *["--allow-run-as-root"] * (os.getuid() == 0)),
 ]
@@ -29,8 +30,8 @@ class A9aJob:
     """Its files lie in `folder`. A solve gives its own seconds, and those of the whole command."""
 
     def __init__(self, folder: Path) -> None:
-        if not (BIN / "mpirun").exists():
-            sys.exit("The peers are not installed. Run `make benchmark`.")
+        if not shutil.which("mpirun"):
+            sys.exit("The MPI scripts need Open MPI, such as Debian's openmpi-bin.")
         self.folder = folder
         X, y = load_svmlight_file(str(data_file("a9a")))
         self.A = sparse.csr_matrix(X.multiply(y[:, None]))

@@ -11,7 +11,7 @@ from tests.support.containers import Hosts, Stack, compose_command
 def engine():
     """Docker, Compose and the image. Nothing here builds or pulls one."""
     if not shutil.which("docker") or not compose_command():
-        lack = "Docker and Compose are not installed: `make test-slow` installs Compose"
+        lack = "Docker with Compose 2 or later is not installed"
     elif subprocess.run(["docker", "image", "inspect", "peeropt"], capture_output=True).returncode:
         lack = "there is no Docker engine with the image peeropt: run `make image`"
     else:

@@ -6,7 +6,6 @@ import re
 import secrets
 import shutil
 import subprocess
-import sys
 from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
@@ -41,11 +40,12 @@ def run(*command, **options):
 
 @cache
 def compose_command(*, old=False):
-    """Today's Compose, which `make test-slow` installs beside Python, or else the system's 1.x."""
-    folders = os.get_exec_path() if old else [Path(sys.executable).parent]
-    for program in filter(None, (shutil.which("docker-compose", path=one) for one in folders)):
-        if run(program, "version", "--short").startswith("1.") == old:
-            return [program]
+    """Today's Compose, as a program on the PATH or as Docker's plugin, or else Compose 1.x."""
+    programs = (shutil.which("docker-compose", path=folder) for folder in os.get_exec_path())
+    for command in [*([program] for program in programs if program), ["docker", "compose"]]:
+        asked = subprocess.run([*command, "version", "--short"], capture_output=True, text=True)
+        if asked.returncode == 0 and asked.stdout.startswith("1.") == old:
+            return command
     return None
 
 
