@@ -55,7 +55,7 @@ def term_breaches(policy: Policy, table: Table, job: Job, schema: Schema) -> Ite
         return
     if schema.task is not task:
         raise InputError(f"The coordinator's columns are for {schema.task.value}, unlike its job.")
-    if task is Task.COLUMNS:  # each site has columns of its own
+    if not job.problem.kind.split_by_rows:  # each site has columns of its own
         schema = Schema(task, table.width, table.names, index_base=0 if table.libsvm else None)
     examples = encode(table, schema, job.data)
     design = _Design(table, schema, examples, _nonzero_columns(examples.X))

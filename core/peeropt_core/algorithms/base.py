@@ -30,6 +30,7 @@ class Algorithm(ABC, Generic[State]):
 
     Options: ClassVar[type[Section]] = Section  # the keys of [algorithm]
     needs: ClassVar[tuple[Need, ...]] = ()
+    alternative_need: ClassVar[Need | None] = None  # a problem that offers this needs no other
     needs_smoothness: ClassVar[bool] = True  # False for a method that searches for its step
     # Whether it sends nothing but sums, as masked jobs require. A plugin need not say so: under
     # masks it is stopped at the first step that is not a sum.
@@ -57,6 +58,8 @@ class Algorithm(ABC, Generic[State]):
     @classmethod
     def objection(cls, job: Job) -> str | None:
         """Why it cannot run this job, completing "it needs …"; None if it can."""
+        if cls.alternative_need in job.problem.offers:
+            return None
         if cls.needs_smoothness and not job.problem.kind.has_smoothness(job.problem):
             return "a loss whose second derivative is bounded"
         if cls.needs_smoothness and job.data.site_effects:

@@ -6,18 +6,14 @@ import numpy as np
 
 from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.graphs.place import Spectrum
-from peeropt_core.losses import Variance
 from peeropt_core.problems.base import Problem
-from peeropt_core.problems.linear.problem import LinearProblem
 
 _POWER_STEPS = 10
 
 
 def concave_limit(problem: Problem, spectrum: Spectrum) -> float:
     """A bound on step·L. Concavity pushes the agents apart, and mixing must undo that faster."""
-    if isinstance(problem, LinearProblem) and isinstance(problem.loss, Variance):
-        return (1.0 - spectrum.second) / 2.0
-    return float("inf")
+    return (1.0 - spectrum.second) / 2.0 if problem.concave else np.inf
 
 
 async def longest_step(

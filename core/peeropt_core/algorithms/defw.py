@@ -7,10 +7,8 @@ import numpy as np
 
 from peeropt_core.algorithms.frank_wolfe import Aggregate, Decay, FrankWolfe
 from peeropt_core.arrays import Vector
-from peeropt_core.constraints import between
 from peeropt_core.errors import InputError
 from peeropt_core.job_section import Count, Section
-from peeropt_core.problems.rows_problem import RowsProblem
 
 
 class Options(Section, frozen=True):
@@ -42,24 +40,14 @@ class DeFW(FrankWolfe[State]):
         return State(x, np.zeros(tracked), np.zeros(tracked))
 
     async def step(self, state: State, t: int) -> None:
+        problem, rounds, gamma = self.problem, self.options.rounds, self.gamma(t)
         if self.agreed:
-            state.x = await self._exact_step(state.x, self.gamma(t))
+            state.x = await problem.pooled_toward(
+                self.net, state.x, problem.gradient(state.x), gamma
+            )
             return
-        rounds = self.options.rounds
         x = await self.mix_repeatedly(state.x, rounds)  # (22)
-        gradient = self.problem.gradient(x)
-        surrogate = state.tracker + gradient - state.gradient  # (27)
-        state.tracker, state.gradient = (
-            await self.mix_repeatedly(surrogate, rounds),
-            gradient,
-        )  # (28)
-        state.x = self.problem.toward(x, state.tracker, self.gamma(t))
-
-    async def _exact_step(self, x: Vector, gamma: float) -> Vector:
-        problem = self.problem
         gradient = problem.gradient(x)
-        if isinstance(problem, RowsProblem) and problem.constraint:
-            oracle = problem.constraint.oracle
-            (atom,) = await self.net.total(gradient, then=lambda total: (oracle(total),))
-            return between(x, atom, gamma)
-        return problem.toward(x, await self.net.mean(gradient), gamma)
+        surrogate = state.tracker + gradient - state.gradient  # (27)
+        state.tracker = await self.mix_repeatedly(surrogate, rounds)  # (28)
+        state.x, state.gradient = problem.toward(x, state.tracker, gamma), gradient

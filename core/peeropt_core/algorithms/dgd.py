@@ -7,17 +7,11 @@ from peeropt_core.algorithms.concave_step_limit import concave_limit
 from peeropt_core.arrays import Vector
 from peeropt_core.graphs.spec import Graphs
 from peeropt_core.job.problem_spec import Need
-from peeropt_core.job.spec import Job
 from peeropt_core.job_section import NonNegative, Positive, Section
-from peeropt_core.problems.rows_problem import RowsProblem
 
 _FLOOR = (
     "dgd has reached its floor: a fixed step stops short of the optimum, by an amount that grows "
     "with it. Use an exact method such as p2d2, or set algorithm.decay."
-)
-_STALL = (
-    "dgd has stalled: the columns present cannot fit y exactly, or problem.scale is too small, or "
-    "small entries of the signal are yet to appear. Raise problem.scale or stop.max_iterations."
 )
 
 
@@ -36,23 +30,20 @@ class DGD(Algorithm[State]):
 
     Options = Options
     needs = (Need.PROX,)
+    alternative_need = Need.DUAL
     graphs = Graphs.CHANGING
     tolerance = 2e-2
     max_iterations = 20_000
 
-    @classmethod
-    def objection(cls, job: Job) -> str | None:
-        return None if Need.DUAL in job.problem.offers else super().objection(job)
-
     async def start(self, x: Vector) -> State:
-        spectrum, has_floor = self.net.place.spectrum, isinstance(self.problem, RowsProblem)
+        spectrum, has_floor = self.net.place.spectrum, self.problem.needs_consensus
         bound = min(1.0 + spectrum.smallest, concave_limit(self.problem, spectrum))  # Theorem 1
         if has_floor:
             # The floor grows as step/(1 − λ₂). Make up for a slow graph, but not to a standstill.
             bound = min(bound, max(1.0 - spectrum.second, 0.05))
         self.derive(step=0.9 * bound / await self.lipschitz())
         if not self.options.decay:
-            self.floor = _FLOOR if has_floor else _STALL
+            self.floor = _FLOOR if has_floor else f"dgd has stalled: {self.problem.stall_advice}"
         return State(x)
 
     async def step(self, state: State, t: int) -> None:

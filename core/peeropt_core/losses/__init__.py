@@ -10,7 +10,7 @@ from peeropt_core.losses.tweedie import Gamma, Poisson, Tweedie
 from peeropt_core.losses.unsupervised import Variance
 from peeropt_core.registry import Registry
 
-__all__ = ["LOSSES", "Family", "Link", "Logistic", "Loss", "Multinomial", "Squared", "Variance"]
+__all__ = ["LOSSES", "Family", "Link", "Logistic", "Loss", "Multinomial", "Squared"]
 
 
 class _Losses(Registry[type[Loss]]):

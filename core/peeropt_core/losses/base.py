@@ -52,6 +52,7 @@ class Loss(LossTraits):
     """
 
     smoothness: float = 1.0  # a bound on the second derivative's size; inf if there is none
+    concave: ClassVar[bool] = False  # if so, gossip methods take shorter steps
     link: ClassVar[Link] = Link.IDENTITY
     target_range: ClassVar[TargetRange] = TargetRange.REAL
 

@@ -9,6 +9,7 @@ class Variance(Loss):
     """−z², whose minimiser on a ball is the first principal component."""
 
     task = Task.UNSUPERVISED
+    concave = True
     smoothness = 2.0
     job_keys = ()
 

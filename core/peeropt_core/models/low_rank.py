@@ -1,4 +1,4 @@
-"""A matrix held as a sum of rank-one terms, and never formed."""
+"""A matrix held as a sum of rank-one terms."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -28,6 +28,11 @@ class Factors(NamedTuple):
 
     def scaled(self, factor: float) -> "Factors":
         return Factors(self.left, factor * self.values, self.right)
+
+    def dense(self) -> Vector:
+        """The whole matrix, (height, width)."""
+        whole: Vector = (self.left * self.values) @ self.right.T
+        return whole
 
     def entries(self, rows: Indices, columns: Indices) -> Vector:
         found = np.empty(len(rows))

@@ -49,7 +49,10 @@ class Problem(ABC):
 
     size: int
     convex: bool
+    concave: bool = False  # whether f_i is, but for the l2 penalty
     smooth: bool = False  # whether r is zero
+    needs_consensus: bool = True  # False if the model is exact even where the iterates stay apart
+    stall_advice: str  # required of such a problem: why a run may stall even so, and the remedy
     scale: float  # what the tolerance is a share of: F(0), or a stricter size where there is one
     row_gradients: int = 0  # evaluated for the algorithm so far
 
@@ -83,9 +86,25 @@ class Problem(ABC):
         """The minimiser of r(x) + ‖x − v‖²/(2·step)."""
         return v
 
+    def expand(self, x: Vector) -> Vector:
+        """The current iterate in the form that `proximal_step` takes, which may be larger."""
+        return x
+
+    def proximal_step(self, expanded: Vector, step: float) -> Vector:
+        """prox(x − step·∇f_i(x)), from one expanded point to the next."""
+        return self.prox(expanded - step * self.gradient(expanded), step)
+
+    def restrict(self, expanded: Vector) -> Vector:
+        """The inverse of `expand`."""
+        return expanded
+
     def toward(self, x: Vector, g: Vector, gamma: float) -> Vector:
         """The Frank–Wolfe step (1 − γ)x + γa, where a minimises g·a over the constraint."""
         raise NotImplementedError
+
+    async def pooled_toward(self, net: Network, x: Vector, g: Vector, gamma: float) -> Vector:
+        """`toward` by the agents' mean of g, in one pass. All agents must hold the same x."""
+        return self.toward(x, await net.mean(g), gamma)
 
     def start(self) -> Vector:
         return np.zeros(self.size)

@@ -9,6 +9,7 @@ import numpy as np
 
 from peeropt_core.arrays import Indices, Vector
 from peeropt_core.constraints import Constraint, between
+from peeropt_core.network import Network
 from peeropt_core.problems.base import Problem
 
 # Takes v and a guess at y. The guess belongs in the algorithm's state: this keeps none.
@@ -39,6 +40,13 @@ class RowsProblem(Problem):
     def toward(self, x: Vector, g: Vector, gamma: float) -> Vector:
         assert self.constraint is not None
         return between(x, self.constraint.oracle(g), gamma)
+
+    async def pooled_toward(self, net: Network, x: Vector, g: Vector, gamma: float) -> Vector:
+        """Only the atom comes down the tree. It is often sparse, and the same for all."""
+        assert self.constraint is not None
+        oracle = self.constraint.oracle
+        (atom,) = await net.total(g, then=lambda total: (oracle(total),))
+        return between(x, atom, gamma)
 
     def local_prox(self, beta: float) -> LocalProx:
         """Minimises f_i(y) + (β/2)‖y − v‖² over y. If f_i is not convex, β must exceed L."""

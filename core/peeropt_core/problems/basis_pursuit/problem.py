@@ -25,6 +25,11 @@ class BasisPursuit(Problem):
     """The iterate is the dual x of (17): f_i(x) = (γ/2)‖shrink(A_iᵀx)‖² − y·x/N."""
 
     convex = True
+    needs_consensus = False  # each agent's part of w comes from its own x
+    stall_advice = (
+        "the columns present cannot fit y exactly, or problem.scale is too small, or small "
+        "entries of the signal are yet to appear. Raise problem.scale or stop.max_iterations."
+    )
     gamma: float
 
     def __init__(self, site: Site, A: Features, y: Vector, agents: int) -> None:

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from peeropt_core.arrays import Array, Indices, Matrix, Vector
+from peeropt_core.constraints import L1Ball
 from peeropt_core.data.kinds.ratings import Ratings, encode_ratings
-from peeropt_core.errors import InputError
-from peeropt_core.losses import LOSSES
+from peeropt_core.errors import Diverged, InputError
 from peeropt_core.models.fitted import MatrixModel
 from peeropt_core.models.low_rank import Factors, compress
 from peeropt_core.network import UNION, Message, Network
@@ -30,6 +30,8 @@ from peeropt_core.problems.flatness import FLAT, is_flat
 # checkpoint or the gathering of the model holds several more for a moment.
 FACTOR_BUDGET = 1 << 21
 _MIN_RANK = 16
+# Of a whole matrix: a message of 16 MB on every link, and an SVD of a few seconds, at every step.
+_MAX_ENTRIES = 1 << 21
 
 
 class CompletionProblem(Problem):
@@ -48,7 +50,7 @@ class CompletionProblem(Problem):
         spec = site.job.problem
         assert spec.radius is not None
         self.site = site
-        self.loss = LOSSES[spec.loss](spec.scale or 1.0)
+        self.loss = spec.make_loss()
         self.convex, self.radius = self.loss.convex, float(spec.radius)
         self.shape = height, width = site.schema.shape
         self.size = len(positions)
@@ -115,6 +117,30 @@ class CompletionProblem(Problem):
         kept = compress([whole], self.max_rank)
         self.hold(kept)
         return x + self.entries(kept) - self.entries(whole)
+
+    def expand(self, x: Vector) -> Vector:
+        """This agent's own matrix, whole: a projection on the ball needs every entry."""
+        height, width = self.shape
+        if height * width > _MAX_ENTRIES:
+            raise InputError(
+                f"The algorithm forms the whole matrix, and {height:,} by {width:,} is beyond its "
+                f"limit of {_MAX_ENTRIES:,} entries. Use defw."
+            )
+        return self.own().dense()
+
+    def proximal_step(self, expanded: Vector, step: float) -> Vector:
+        X = expanded.copy()
+        X[self.rows, self.columns] -= step * self.gradient(self.restrict(X))
+        if not np.isfinite(X).all():
+            raise Diverged
+        left, values, right = np.linalg.svd(X, full_matrices=False)
+        values = L1Ball(self.radius).project(values)
+        kept = values > 0
+        self.hold(Factors(left[:, kept], values[kept], right[kept].T))
+        return self.own().dense()
+
+    def restrict(self, expanded: Vector) -> Vector:
+        return expanded[self.rows, self.columns]
 
     def own(self) -> Factors:
         """This agent's own matrix."""
@@ -188,16 +214,16 @@ class CompletionProblem(Problem):
         Unlike `net.total` it deals with one child at a time, so that an agent's memory does not
         grow with its links. A short message says "your turn" and "received".
         """
-        parent, nod = net.place.parent, np.ones(1)
+        parent, signal = net.place.parent, np.ones(1)
         total = compress([own], self.max_rank)
         for child in net.place.children:
-            await net.send(child, nod)
+            await net.send(child, signal)
             total = compress([total, Factors(*await net.receive(child))], self.max_rank)
         if parent is not None:
             await net.receive(parent)
             await net.send(parent, *total)
             total = Factors(*await net.receive(parent))
-            await net.send(parent, nod)
+            await net.send(parent, signal)
         for child in net.place.children:
             await net.send(child, *total)
             await net.receive(child)

@@ -55,9 +55,10 @@ class LinearProblem(RowsProblem):
 
     def __init__(self, site: Site, shard_loss: ShardLoss, setup: Setup, agents: int) -> None:
         self.site, self.shard_loss, self._setup = site, shard_loss, setup
-        self.risk, self.centring, self.moments = setup.risk, setup.centring, setup.moments
-        risk, self.loss = setup.risk, shard_loss.loss
-        self.size, self.penalised, self.convex = risk.size, risk.penalised, risk.convex
+        self.risk = risk = setup.risk
+        self.centring, self.loss = setup.centring, shard_loss.loss
+        self.size, self.penalised = risk.size, risk.penalised
+        self.convex, self.concave = self.loss.convex, self.loss.concave
         self.l1, self.l2, self.constraint = risk.l1, risk.l2, risk.constraint
         self.quadratic, self.smooth = risk.quadratic, not (risk.l1 or risk.constraint)
         self.rows, self.pooled_rows = risk.A.rows, setup.rows
