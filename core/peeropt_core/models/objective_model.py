@@ -1,6 +1,7 @@
 """The parameters that minimise a user's objective. Predictions need that objective's code."""
 
 from dataclasses import dataclass
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
-from peeropt_core.models.metadata import Metadata
+from peeropt_core.models.model_file import Metadata, ModelFile
 from peeropt_core.models.new_rows import (
     filled_features,
     labels_of,
@@ -29,6 +30,8 @@ class ObjectiveModel:
     `fill` is (features,): the pooled means for missing cells. `units` is (2, features): the means
     and deviations by which the objective's rows are standardized.
     """
+
+    main_array: ClassVar[str] = "parameters"
 
     coef: Array
     schema: Schema
@@ -88,3 +91,17 @@ class ObjectiveModel:
         arrays |= {name: array for name, array in optional.items() if array is not None}
         about = Metadata(self.loss, self.schema, self.spec, stopped=self.stopped, scale=self.scale)
         return about.pack_with(arrays)
+
+    @classmethod
+    def from_file(cls, file: ModelFile) -> Self:
+        about, features = file.about, file.about.schema.features
+        return cls(
+            coef=file.array("parameters", *file.arrays["parameters"].shape),
+            schema=about.schema,
+            spec=about.data,
+            loss=about.loss,
+            scale=about.scale,
+            fill=file.optional("fill", features),
+            units=file.optional("units", 2, features),
+            stopped=about.stopped,
+        )

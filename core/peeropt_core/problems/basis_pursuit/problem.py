@@ -10,7 +10,7 @@ from peeropt_core.arrays import Array, Vector
 from peeropt_core.constraints import soft_threshold
 from peeropt_core.data.kinds.column_blocks import encode_block
 from peeropt_core.errors import InputError
-from peeropt_core.models.fitted import LinearModel
+from peeropt_core.models.linear_model import LinearModel
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import Assessment, Problem, Site
 from peeropt_core.problems.feature_matrix import Features

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from peeropt_core.arrays import Vector
-from peeropt_core.models.fitted import LinearModel
+from peeropt_core.models.linear_model import LinearModel
 from peeropt_core.models.response import Response
 from peeropt_core.network import Network
 from peeropt_core.problems.base import Site

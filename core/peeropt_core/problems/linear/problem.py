@@ -13,7 +13,8 @@ from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.data.design_matrix import Examples, encode
 from peeropt_core.data.spec import Task
 from peeropt_core.errors import InputError
-from peeropt_core.models.fitted import LinearModel, Model
+from peeropt_core.models.fitted import Model
+from peeropt_core.models.linear_model import LinearModel
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.base import MAX_SIZE, Assessment, Preconditioner, Site
 from peeropt_core.problems.feature_matrix import Features

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from peeropt_core.arrays import Array
-from peeropt_core.models.fitted import LinearModel
+from peeropt_core.models.linear_model import LinearModel
 from peeropt_core.models.penalty_path import PenaltyPath
 from peeropt_core.network import Network, Purpose
 from peeropt_core.problems.base import Assessment, Site
