@@ -23,6 +23,7 @@ from peeropt_core.solver.sync_point import (
     StoppingRule,
     SyncCheck,
     SyncReport,
+    Trend,
     Wishes,
 )
 
@@ -38,6 +39,12 @@ class Snapshot:
         prefix = f"{name}."
         return {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
 
+    def restore_cost(self, net: Network) -> int:
+        """Set the network's counts to the saved ones, and give the saved row gradients."""
+        cost = Cost.from_flat(self.arrays["cost"].tolist())
+        net.messages, net.bytes = list(cost.messages), list(cost.bytes)
+        return cost.row_gradients
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -46,6 +53,7 @@ class Origin:
     iteration: int = 0
     snapshot: Snapshot | None = None
     exact: bool = False
+    row_gradients: int = 0  # that this agent has evaluated in this epoch before the fit
 
 
 @dataclass(frozen=True)
@@ -119,6 +127,7 @@ class _Loop:
     async def begin(self, origin: Origin) -> None:
         problem, saved = self._problem, origin.snapshot or Snapshot(0, {})
         self._t = origin.iteration
+        problem.row_gradients += origin.row_gradients
         x = problem.start()
         if origin.iteration and not origin.exact:
             x = await problem.carry(self._net, saved.arrays.get("point"), saved.part("problem"))
@@ -126,11 +135,10 @@ class _Loop:
         if origin.exact:
             problem.load(own := saved.part("problem"))
             state = {name: problem.adopt(array, own) for name, array in saved.part("state").items()}
-            _restore(self._state, state)
-            _restore(self._stopping_rule.trend, saved.part("trend"))
-            cost = Cost.from_flat(saved.arrays["cost"].tolist())
-            self._net.messages, self._net.bytes = list(cost.messages), list(cost.bytes)
-            problem.row_gradients = cost.row_gradients
+            for name, value in state_fields(state).items():
+                setattr(self._state, name, value)
+            self._stopping_rule.trend = Trend(**state_fields(saved.part("trend")))
+            problem.row_gradients = saved.restore_cost(self._net)
 
     async def run(self, *, synced: bool) -> AgentOutput:
         every = self._job.stop.check_every or self._algorithm.check_every
@@ -174,7 +182,7 @@ class _Loop:
         return verdict, model
 
     def _cost(self) -> Cost:
-        return Cost.from_flat([*self._net.messages, *self._net.bytes, self._problem.row_gradients])
+        return cost_of(self._net, self._problem.row_gradients)
 
     def _snapshot(self, point: Vector) -> Snapshot:
         parts = {
@@ -197,10 +205,16 @@ class _Loop:
         return Ending(STATUS[verdict.decision], message, options, every, warnings)
 
 
+def cost_of(net: Network, row_gradients: int = 0) -> Cost:
+    """What one agent has spent so far."""
+    return Cost.from_flat([*net.messages, *net.bytes, row_gradients])
+
+
 def state_arrays(state: Any) -> dict[str, Array]:
+    """The fields of a dataclass of arrays and numbers, for a snapshot."""
     return {field.name: np.asarray(getattr(state, field.name)) for field in fields(state)}
 
 
-def _restore(state: Any, saved: Mapping[str, Array]) -> None:
-    for name, array in saved.items():
-        setattr(state, name, array if array.ndim else array.item())
+def state_fields(arrays: Mapping[str, Array]) -> dict[str, Any]:
+    """The inverse of `state_arrays`."""
+    return {name: array if array.ndim else array.item() for name, array in arrays.items()}

@@ -5,8 +5,8 @@ from pkgutil import resolve_name
 
 from peeropt_core.network import Network, Purpose
 from peeropt_core.problems.base import Site
-from peeropt_core.run_records import Cost, Ending
-from peeropt_core.solver.loop import AgentOutput
+from peeropt_core.run_records import Ending
+from peeropt_core.solver.loop import AgentOutput, cost_of
 
 
 @dataclass(frozen=True)
@@ -17,5 +17,4 @@ class ReportOutput(AgentOutput):
 async def report_on(site: Site, net: Network) -> AgentOutput:
     with net.counting_as(Purpose.SETUP):
         report = await resolve_name(site.job.problem.kind.problem)(site, net)
-    cost = Cost.from_flat([*net.messages, *net.bytes, 0])
-    return ReportOutput(Ending("converged"), None, cost, report=report.to_bytes())
+    return ReportOutput(Ending("converged"), None, cost_of(net), report=report.to_bytes())

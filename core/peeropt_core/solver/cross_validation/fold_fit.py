@@ -32,6 +32,7 @@ class PathFit:
     x: Vector
     converged: bool
     progress: Progress | None  # on the root
+    row_gradients: int  # this agent's
 
 
 async def open_problem(site: Site, net: Network) -> LinearProblem:
@@ -44,7 +45,7 @@ async def open_problem(site: Site, net: Network) -> LinearProblem:
 
 async def fit(problem: LinearProblem, net: Network, start: Vector) -> PathFit:
     job = problem.site.job
-    kind = _method_for(job)
+    kind, spent = _method_for(job), problem.row_gradients
     method = kind(problem, net, kind.Options(), job.seed)
     state, rule = await method.start(start), StoppingRule(method, job.stop)
     for t in count():
@@ -53,7 +54,8 @@ async def fit(problem: LinearProblem, net: Network, start: Vector) -> PathFit:
         if check.report.decision is not Decision.GO_ON:
             break
         await method.advance(state, t, t + 1)
-    return PathFit(x, check.report.decision is Decision.CONVERGED, check.report.progress)
+    converged = check.report.decision is Decision.CONVERGED
+    return PathFit(x, converged, check.report.progress, problem.row_gradients - spent)
 
 
 def _method_for(job: Job) -> type[Algorithm[Any]]:

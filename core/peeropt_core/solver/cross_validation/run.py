@@ -6,7 +6,6 @@ change, the folds do too, so the search begins again.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import msgspec
 import numpy as np
@@ -25,8 +24,10 @@ from peeropt_core.solver.loop import (
     Poll,
     Snapshot,
     Synced,
+    cost_of,
     fit_model,
     state_arrays,
+    state_fields,
 )
 from peeropt_core.solver.sync_point import Decision, SyncCheck
 
@@ -45,7 +46,8 @@ async def cross_validate(
             await run.begin(saved)
         if not await run.to_the_end(site.job.stop.check_every or _CHECK_EVERY):
             return AgentOutput(Ending("stopped"), None, run.cost())
-        path, origin = await run.search.result(run.state), Origin(run.iteration)
+        path = await run.search.result(run.state)
+        origin = Origin(run.iteration, row_gradients=run.search.row_gradients)
         encoded = np.frombuffer(msgspec.json.encode(path), np.uint8)
         notes = {"path": encoded, "ended": np.array(run.iteration)}
 
@@ -70,15 +72,11 @@ class _SearchRun:
         self._net, self.search, self.iteration, self._marks = net, search, iteration, marks
 
     async def begin(self, saved: Snapshot) -> None:
-        if not (arrays := saved.part("search")):
+        if arrays := saved.part("search"):
+            self.state = SearchState(**state_fields(arrays))
+            self.search.row_gradients = saved.restore_cost(self._net)
+        else:
             self.state = await self.search.start()
-            return
-        fields: dict[str, Any] = {
-            name: np.array(one) if one.ndim else one.item() for name, one in arrays.items()
-        }
-        self.state = SearchState(**fields)
-        cost = Cost.from_flat(saved.arrays["cost"].tolist())
-        self._net.messages, self._net.bytes = list(cost.messages), list(cost.bytes)
 
     async def to_the_end(self, every: int) -> bool:
         """False if it was stopped before."""
@@ -93,7 +91,7 @@ class _SearchRun:
                 return False
 
     def cost(self) -> Cost:
-        return Cost.from_flat([*self._net.messages, *self._net.bytes, 0])
+        return cost_of(self._net, self.search.row_gradients)
 
     def record(self, iteration: int, found: Assessment, spread: float, cost: Cost) -> Progress:
         last = self.search.progress or Progress(0, 0.0, 0.0, "stationarity", 1.0, 0.0, cost)

@@ -39,6 +39,7 @@ class Search:
     def __init__(self, site: Site, net: Network, folds: Sequence[Fold]) -> None:
         self._site, self._net, self._folds = site, net, folds
         self.progress: Progress | None = None  # on the root: the folds' mean at the last value
+        self.row_gradients = 0  # of this agent's steps, in all folds
 
     @classmethod
     async def open(cls, site: Site, net: Network) -> Self:
@@ -65,9 +66,11 @@ class Search:
         fits = [fold.fit_and_score(key, value, start) for fold, start in starts]
         found, losses = zip(*await together(self._net, fits), strict=True)
         state.earlier_points, state.points = state.points, np.concatenate([one.x for one in found])
+        state.losses = state.losses.copy()  # a snapshot may share the old array
         state.losses[state.done] = losses
         state.unconverged += sum(not one.converged for one in found)
         state.done += 1
+        self.row_gradients += sum(one.row_gradients for one in found)
         self.progress = _mean_progress(found)
 
     async def result(self, state: SearchState) -> PenaltyPath:
