@@ -66,6 +66,8 @@ def _by_array(operation: Callable[[Array, Array], Array]) -> Combine:
 SUM = _by_array(np.add)
 MAXIMUM = _by_array(np.maximum)
 UNION = _by_array(np.union1d)  # of sorted integers without repeats
+BITWISE_OR = _by_array(np.bitwise_or)
+CONCATENATION = _by_array(lambda first, second: np.concatenate([first, second]))
 
 
 class Network:

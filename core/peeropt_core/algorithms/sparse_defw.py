@@ -2,7 +2,6 @@
 Nonconvex Problems", section IV-B: only the gradient's entries on a small set Ω travel."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,7 +13,7 @@ from peeropt_core.arrays import Indices, Vector
 from peeropt_core.constraints import between
 from peeropt_core.job.spec import Job
 from peeropt_core.job_section import Positive, Section
-from peeropt_core.network import Message
+from peeropt_core.network import BITWISE_OR
 from peeropt_core.problems.rows_problem import RowsProblem
 
 # Stopping and checkpoints wait for a sync point, so however dear it is, one comes this often.
@@ -89,7 +88,7 @@ class SparseDeFW(FrankWolfe[State]):
         """Sets travel as 64-bit words of a bitmap, of which the codec leaves out the empty ones."""
         member = np.zeros(-(-self.problem.size // 64) * 64, np.bool_)
         member[own] = True
-        (words,) = await self.net.total(np.packbits(member).view("<i8"), combine=_either)
+        (words,) = await self.net.total(np.packbits(member).view("<i8"), combine=BITWISE_OR)
         return np.flatnonzero(np.unpackbits(words.view(np.uint8)).view(np.bool_))
 
     def _span(self) -> int:
@@ -103,7 +102,3 @@ class SparseDeFW(FrankWolfe[State]):
             if sent >= 10 * size:
                 return max(t, type(self).check_every)
         return _LONGEST_SPAN
-
-
-def _either(parts: Sequence[Message]) -> Message:
-    return (np.bitwise_or.reduce([words for (words,) in parts]),)

@@ -40,7 +40,7 @@ class PrivacySpec(Section, frozen=True):
 
 
 class AlgorithmSpec(msgspec.Struct, frozen=True):
-    """The options depend on the name, so `algorithms.choice.settle` checks them."""
+    """The options depend on the name, so `algorithms.selection.settle` checks them."""
 
     name: str = "auto"
     options: dict[str, Any] = {}

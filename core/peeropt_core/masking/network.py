@@ -1,6 +1,6 @@
 """A network on which an agent's terms leave it only masked, and which does nothing but sum."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,7 +12,7 @@ from peeropt_core.graphs.place import Place
 from peeropt_core.masking.keys import KeyAgreement
 from peeropt_core.masking.packet import Packet
 from peeropt_core.masking.party import MIN_AGENTS, Party
-from peeropt_core.network import SUM, Combine, Exchange, Message, Network
+from peeropt_core.network import CONCATENATION, SUM, Combine, Exchange, Message, Network
 
 # Arrays up to this size begin at 256 bits a value, since a second pass would cost them more than
 # the bytes do. Larger ones begin at 128 bits.
@@ -95,7 +95,7 @@ class MaskedNetwork(Network):
             raise RunError(f"Masks hide nothing among {self.agents} agents.")
         agreement = KeyAgreement(self._party, self.rank, self.agents)
         own = np.frombuffer(agreement.own.line(), "<i8")
-        (lines,) = await super().total(own, combine=_concatenate)
+        (lines,) = await super().total(own, combine=CONCATENATION)
         self._streams = {
             partner: Cipher(algorithms.AES(key), modes.CTR(bytes(16))).encryptor()
             for partner, key in agreement.shared_keys(lines.tobytes()).items()
@@ -113,10 +113,6 @@ class MaskedNetwork(Network):
 
 def _refuse(what: str) -> NoReturn:
     raise RunError(f"The job is masked, but it needs {what}, which cannot be masked.")
-
-
-def _concatenate(parts: Sequence[Message]) -> Message:
-    return (np.concatenate([array for part in parts for array in part]),)
 
 
 def _as_doubles(array: Array) -> Vector:

@@ -47,12 +47,8 @@ class Features:
             block = self.X[rows].toarray() if sparse.issparse(self.X) else self.X[rows]
             yield rows, block if self.shift is None else block - self.shift
 
-    def gram(
-        self, weights: Vector, columns: Indices | None = None, *, single: bool = False
-    ) -> Vector:
-        """Aᵀ·diag(weights)·A on the given columns, for weights ≥ 0."""
-        if columns is not None:
-            return self.select(columns).gram(weights, single=single)
+    def gram(self, weights: Vector, *, single: bool = False) -> Vector:
+        """Aᵀ·diag(weights)·A, for weights ≥ 0 of shape (rows,). Single precision is quicker."""
         root, kind = np.sqrt(weights), np.float32 if single else np.float64
         if self._is_very_sparse:
             return self._sparse_gram(root)

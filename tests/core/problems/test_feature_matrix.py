@@ -43,7 +43,7 @@ def test_gram_matches_the_plain_matrix(pair):
     expected = A.T * weights @ A
     assert close(features.gram(weights), expected)
     assert close(features.gram(weights, single=True), expected, 1e-5)
-    assert close(features.gram(weights, columns), expected[np.ix_(columns, columns)])
+    assert close(features.select(columns).gram(weights), expected[np.ix_(columns, columns)])
 
 
 def test_the_norm_is_never_too_small(pair):

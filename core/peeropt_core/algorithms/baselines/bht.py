@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peeropt_core.algorithms.base import Algorithm
-from peeropt_core.algorithms.baselines.shared_draws import shared_choice
+from peeropt_core.algorithms.baselines.shared_draws import members_of, shared_choice
 from peeropt_core.algorithms.baselines.step_options import StepOptions
 from peeropt_core.arrays import Vector
 from peeropt_core.job.problem_spec import Need
@@ -46,7 +46,7 @@ class BHT(Algorithm[State]):
 
     async def start(self, x: Vector) -> State:
         net = self.net
-        self._members = sorted({net.rank, *(rank for edge in net.place.edges for rank in edge)})
+        self._members = members_of(net.place)
         self.check_every = 25 * net.agents
         self.derive(step=1.0 / await self.lipschitz())
         return State(x)

@@ -4,7 +4,7 @@ Time-Varying Graphs"."""
 from typing import Literal
 
 from peeropt_core.algorithms.base import Algorithm
-from peeropt_core.algorithms.baselines.random_edge import partner
+from peeropt_core.algorithms.baselines.shared_draws import partner
 from peeropt_core.algorithms.baselines.step_options import StepOptions
 from peeropt_core.algorithms.push_pull import State
 from peeropt_core.algorithms.tracking_step_limit import tracking_step

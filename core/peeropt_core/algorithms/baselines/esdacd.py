@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peeropt_core.algorithms.base import Algorithm
-from peeropt_core.algorithms.baselines.random_edge import partner
+from peeropt_core.algorithms.baselines.shared_draws import partner
 from peeropt_core.arrays import Vector
 from peeropt_core.errors import InputError
 from peeropt_core.graphs.place import Place

@@ -8,7 +8,7 @@ import numpy as np
 
 from peeropt_core.algorithms.base import Algorithm
 from peeropt_core.algorithms.baselines.admm import ExactOptions, composite_prox, default_beta
-from peeropt_core.algorithms.baselines.shared_draws import shared_choice
+from peeropt_core.algorithms.baselines.shared_draws import members_of, shared_choice
 from peeropt_core.arrays import Vector
 from peeropt_core.graphs.graph import Graph
 from peeropt_core.job.problem_spec import Need
@@ -39,7 +39,7 @@ class RandomWalkADMM(Algorithm[State]):
 
     async def start(self, x: Vector) -> State:
         net = self.net
-        members = sorted({net.rank, *(rank for edge in net.place.edges for rank in edge)})
+        members = members_of(net.place)
         self._neighbours = Graph(members, net.place.edges).neighbours
         self.check_every = 25 * net.agents
         self.derive(beta=await default_beta(self, await self.lipschitz()))

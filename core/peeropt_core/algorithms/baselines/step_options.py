@@ -1,4 +1,4 @@
-"""The keys of [algorithm] that several rivals share. `peeropt compare` searches over `step`."""
+"""The keys of [algorithm] that several baselines share. `peeropt compare` tunes `step`."""
 
 from peeropt_core.job_section import NonNegative, Positive, Section
 

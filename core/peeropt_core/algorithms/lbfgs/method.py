@@ -21,7 +21,7 @@ class LBFGS(Algorithm[State]):
     )
 
     async def start(self, x: Vector) -> State:
-        # Not at x: a run that resumes must find the same preconditioner, wherever its era began.
+        # Not at x, which a resumed run no longer knows: it must find the same preconditioner.
         problem, net = self.problem, self.net
         self._descent = Descent(problem, net, await problem.preconditioner(net, problem.start()))
         return await self._descent.start(x)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peeropt_core.arrays import Vector
-from peeropt_core.problems.linear.hessian import DAMPINGS, positive
+from peeropt_core.problems.linear.hessian import DAMPINGS, positive, solve_scaled
 
 Mask: TypeAlias = NDArray[np.bool_]
 # A computation that yields v whenever it needs the network's H·v, and is resumed with that.
@@ -80,9 +80,7 @@ def _solve_definite(H: Vector, b: Vector) -> Vector:
             factor = cho_factor(H, lower=True, check_finite=False)
             solution: Vector = cho_solve(factor, b, check_finite=False)
             return solution
-    unit = H.diagonal() ** -0.5
-    p: Vector = unit * np.linalg.solve(H * unit * unit[:, None], unit * b)
-    return p
+    return solve_scaled(H, b)
 
 
 class Factored(Explicit):

@@ -13,7 +13,7 @@ import numpy as np
 from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.linear.empirical_risk import EPSILON, Risk
-from peeropt_core.problems.linear.hessian import damped, gram, lower_triangle, positive, symmetric
+from peeropt_core.problems.linear.hessian import damped, gram, lower_triangle, positive, solve_scaled, symmetric
 
 # Beyond this condition number of A, a sum in A's own coordinates keeps under half of the digits.
 _ILL_CONDITIONED = 1e4
@@ -58,10 +58,7 @@ class Basis:
         b = self.T.T @ g.reshape(len(self.T), -1)
         if triangle is not None and b.size:
             H = damped(self.whitened(triangle, b.shape[1]))
-            unit = H.diagonal() ** -0.5
-            b = (unit * np.linalg.solve(H * unit * unit[:, None], unit * b.ravel())).reshape(
-                b.shape
-            )
+            b = solve_scaled(H, b.ravel()).reshape(b.shape)
         if b.shape[1] > 1:  # only the differences between classes matter
             b -= b.mean(axis=1, keepdims=True)
         solution: Vector = (self.T @ b).ravel()
@@ -92,7 +89,7 @@ class _Root:
 
     def __init__(self, risk: Risk) -> None:
         self._resolve = risk.weakly_penalised
-        self._sizes_before_centring = np.hypot(risk.column_sizes, risk.origins)
+        self._uncentred_sizes = risk.uncentred_sizes
 
     def first(self, triangle: Vector) -> Message:
         self._triangle, self._G = triangle, symmetric(triangle)
@@ -118,7 +115,7 @@ class _Root:
     def _finish(self, T: Vector, R: Vector, error: float) -> Message:
         """Leave out the directions that are only rounding. `error` is that of T so far."""
         sizes = np.sqrt(self._G.diagonal()[self._used])
-        raw = np.maximum(self._sizes_before_centring[self._used], sizes)
+        raw = np.maximum(self._uncentred_sizes[self._used], sizes)
         aliased = np.ones(len(self._G), dtype=bool)
         aliased[self._used] = False
         # This bound on the condition number spares most designs the decomposition.

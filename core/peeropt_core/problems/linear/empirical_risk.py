@@ -95,6 +95,11 @@ class Risk:
             g += self.l2 * u
         return g
 
+    @property
+    def ridge(self) -> Vector:
+        """(size,): the l2 penalty's curvature along each entry."""
+        return self.with_ridge(np.zeros(self.size), np.ones(self.size))
+
     def shrink(self, v: Vector, step: Vector | float) -> Vector:
         """The l1 penalty's part of the prox."""
         if not self.l1:
@@ -111,6 +116,11 @@ class Risk:
     def entry_sizes(self) -> Vector:
         """(size,): the root mean square change of the scores for a unit change of each entry."""
         return self.column_sizes if self.outputs == 1 else self.column_sizes.repeat(self.outputs)
+
+    @property
+    def uncentred_sizes(self) -> Vector:
+        """(width,): about what `column_sizes` were before centring, which sets their rounding."""
+        return np.hypot(self.column_sizes, self.origins)
 
     def score_rounding(self, u: Vector) -> float:
         """How far rounding may move `scores`, as a root mean square."""

@@ -135,3 +135,10 @@ def damped(H: Vector) -> Vector:
             continue
         return raised
     return np.diag(diagonal)
+
+
+def solve_scaled(H: Vector, b: Vector) -> Vector:
+    """H⁻¹b, with H scaled to a unit diagonal so that the columns' units cost no digits."""
+    unit = H.diagonal() ** -0.5
+    solution: Vector = unit * np.linalg.solve(H * unit * unit[:, None], unit * b)
+    return solution

@@ -50,12 +50,13 @@ class LinearProblem(RowsProblem):
     """
 
     certifier: Certifier
-    columns: UsedColumns
     basis: Basis | None = None  # of a convex model without a penalty, if its Hessian can be summed
     separating: Indices  # the columns that separate the data, once the run is diagnosed
 
-    def __init__(self, site: Site, shard_loss: ShardLoss, setup: Setup, agents: int) -> None:
-        self.site, self.shard_loss, self._setup = site, shard_loss, setup
+    def __init__(
+        self, site: Site, shard_loss: ShardLoss, setup: Setup, columns: UsedColumns, agents: int
+    ) -> None:
+        self.site, self.shard_loss, self._setup, self.columns = site, shard_loss, setup, columns
         self.risk = risk = setup.risk
         self.centring, self.loss = setup.centring, shard_loss.loss
         self.size, self.penalised = risk.size, risk.penalised
@@ -76,14 +77,13 @@ class LinearProblem(RowsProblem):
         if size > MAX_SIZE:
             raise InputError(f"The model has {size:,} weights; the limit is {MAX_SIZE:,}.")
         columns = await agree_on_columns(site.job.problem, examples.X, net)
-        self = cls(
-            site, loss, await set_up(site, columns.narrow(examples.X), loss, net), net.agents
-        )
-        self.columns, size = columns, self.size
+        setup = await set_up(site, columns.narrow(examples.X), loss, net)
+        self = cls(site, loss, setup, columns, net.agents)
         await self._choose_start(net)
         self.scale = self.risk.scale or abs(self._start_value) or 1.0
         self.risk = risk = replace(self.risk, scale=self.scale)
-        if risk.unpenalised and risk.convex and self.loss.has_curvature() and size <= MAX_ORDER:
+        curved = risk.convex and self.loss.has_curvature()
+        if risk.unpenalised and curved and risk.size <= MAX_ORDER:
             self.basis = await find_basis(risk, net)
         self.certifier = certifier_for(risk, site.job.stop.tolerance or 0.0, self.basis)
         return self
@@ -92,11 +92,8 @@ class LinearProblem(RowsProblem):
         """On the same rows, with another l1, l2 or radius. It takes no pass."""
         other, job = copy(self), self.site.job.with_value(key, value)
         other.site, spec = replace(self.site, job=job), job.problem
-        other.l1, other.l2, other.constraint = (
-            float(spec.l1),
-            float(spec.l2),
-            spec.make_constraint(),
-        )
+        other.l1, other.l2 = float(spec.l1), float(spec.l2)
+        other.constraint = spec.make_constraint()
         other.risk = replace(self.risk, l1=other.l1, l2=other.l2, constraint=other.constraint)
         other.certifier = certifier_for(other.risk, self.certifier.tolerance, self.basis)
         return other
@@ -153,17 +150,15 @@ class LinearProblem(RowsProblem):
 
     def local_prox(self, beta: float) -> LocalProx:
         if self.quadratic and min(self.rows, self.A.width) <= _MAX_LOCAL_ORDER:
-            return exact_prox(self.A, self.shard_loss, self.weight, self._ridge(), beta)
+            solve = exact_prox(self.A, self.shard_loss, self.weight, self.risk.ridge, beta)
+            return lambda v, _: solve(v)  # an exact solve needs no guess
         return super().local_prox(beta)
 
     def strong_convexity(self) -> float:
         if not self.quadratic or self.A.width > _MAX_LOCAL_ORDER:
             return super().strong_convexity()
-        H = self.weight * self.A.gram(self.shard_loss.row_weights) + np.diag(self._ridge())
+        H = self.weight * self.A.gram(self.shard_loss.row_weights) + np.diag(self.risk.ridge)
         return float(np.linalg.eigvalsh(H)[0])
-
-    def _ridge(self) -> Vector:
-        return self.risk.with_ridge(np.zeros(self.size), np.ones(self.size))
 
     def prox(self, v: Vector, step: float) -> Vector:
         return self.risk.prox(v, step)
@@ -221,7 +216,7 @@ class LinearProblem(RowsProblem):
         self.separating = await diagnostics.separating_columns(self.risk, self.basis, u, step, net)
         aliased = self.separating[:0] if self.basis is None else self.basis.aliased
         # A column that is zero in every row, such as an unused index, is nothing to warn of.
-        aliased = aliased[np.hypot(self.risk.column_sizes, self.risk.origins)[aliased] > 0]
+        aliased = aliased[self.risk.uncentred_sizes[aliased] > 0]
         for columns, warning in (
             (aliased, diagnostics.collinearity_warning),
             (self.separating, diagnostics.separation_warning),
@@ -236,12 +231,8 @@ class LinearProblem(RowsProblem):
 
     async def infer(self, net: Network, point: Vector, model: Model) -> Model:
         errors, setup = self.site.job.problem.errors, self._setup
-        if (
-            errors == "none"
-            or self.basis is None
-            or self.constraint
-            or self.columns.kept is not None
-        ):
+        narrowed = self.columns.kept is not None
+        if errors == "none" or self.basis is None or self.constraint or narrowed:
             return model
         assert isinstance(model, LinearModel)
         fit = Fit(

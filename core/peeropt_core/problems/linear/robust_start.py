@@ -22,7 +22,7 @@ async def robust_start(risk: Risk, value_at_zero: float, net: Network) -> Vector
     if not columns.size:
         return None
     A, y = risk.A.select(columns), risk.loss.residuals()
-    ridge = risk.total_weight * risk.with_ridge(np.zeros(risk.size), np.ones(risk.size))[columns]
+    ridge = risk.total_weight * risk.ridge[columns]
 
     def solve(loss: Vector, pull: Vector, triangle: Vector) -> Message:
         H = damped(symmetric(triangle) + np.diag(ridge / risk.curvature))

@@ -45,15 +45,21 @@ async def set_up(site: Site, X: Matrix, loss: ShardLoss, net: Network) -> Setup:
     # Least squares sees only residuals, so its target can be centred as a column is.
     residuals = loss.residuals()[:, None] if loss.loss.quadratic else np.zeros((len(zeros), 0))
     bounded = math.isfinite(loss.loss.smoothness)
-    own = [X.shape[0], loss.total(zeros), loss.floor, 0 if bounded else loss.curvature(zeros).sum()]
     logarithmic = loss.loss.link is Link.LOG
-    own.append(loss.row_weights @ (loss.y > 0) if logarithmic else 0)
+    own = [
+        X.shape[0],
+        loss.total(zeros),
+        loss.floor,
+        0 if bounded else loss.curvature(zeros).sum(),
+        loss.row_weights @ (loss.y > 0) if logarithmic else 0,
+    ]
     sums = MomentSums(
         [canonical(X), residuals], loss.weights, site.table.source, gaps=data.missing == "mean"
     )
     (moments, target), weight, totals = await sums.pool(net, np.append(own, null_model.terms(loss)))
-    at_zero, floor, curvature = (totals[1:4] / weight).tolist()
-    if logarithmic and not totals[4]:
+    rows = int(totals[0])
+    at_zero, floor, curvature, events, *null_means = (totals[1:] / weight).tolist()
+    if logarithmic and not events:
         raise Declined(_NO_EVENT)
 
     free = intercept and spec.constraint is None
@@ -86,11 +92,11 @@ async def set_up(site: Site, X: Matrix, loss: ShardLoss, net: Network) -> Setup:
         risk, site_means = await centre_within_sites(risk, net)
         zero_row -= site_means
     if intercept and risk.convex:
-        null = await null_model.fit(risk, totals[5:] / weight, target, at_zero, net)
+        null = await null_model.fit(risk, np.array(null_means), target, at_zero, net)
     risk = replace(risk, scale=null_model.scale(risk, at_zero, null, site.job.stop.tolerance))
     if null and not bounded:
         risk = replace(risk, curvature=null.curvature)
     centring = Centring(shifts, level) if level or shifts.any() else Centring()
     b = None if null is None else null.intercept
     scales = np.ones_like(origins) if units is None else units[1]
-    return Setup(risk, centring, moments, int(totals[0]), at_zero, b, scales, zero_row)
+    return Setup(risk, centring, moments, rows, at_zero, b, scales, zero_row)

@@ -21,7 +21,7 @@ class Stationarity(Certifier):
     def __init__(self, risk: Risk, tolerance: float) -> None:
         super().__init__(risk, tolerance)
         # L bounds the curvature along each entry, so a feature's units do not hide its gradient.
-        L = positive(risk.with_ridge(risk.curvature * risk.entry_sizes**2, np.ones(risk.size)))
+        L = positive(risk.curvature * risk.entry_sizes**2 + risk.ridge)
         # A user's own set can only be projected on with all entries weighted alike.
         self._L = L if risk.on_cone else np.full(risk.size, L.sum() / risk.outputs)
 

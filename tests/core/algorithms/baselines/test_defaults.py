@@ -26,12 +26,12 @@ def assert_optimal(result, shards, problem, tolerance):
     assert -1e-12 <= excess <= tolerance * whole.objective(np.zeros(whole.size))
 
 
-def test_every_rival_has_a_case():
+def test_every_baseline_has_a_case():
     assert CASES.keys() == CLASSES.keys()
 
 
 @pytest.mark.parametrize("name", LINEAR)
-def test_a_rival_reaches_the_pooled_optimum(name):
+def test_a_baseline_reaches_the_pooled_optimum(name):
     shards, sections = LINEAR[name]
     result = simulated(shards, **sections)
     assert_optimal(result, shards, sections["problem"], sections["stop"]["tolerance"])
@@ -50,7 +50,7 @@ def test_defaults_cope_with_any_graph_and_a_shard_on_another_scale(name, topolog
 
 
 @pytest.mark.parametrize("name", ["pg-extra", "nids", "d-admm", "dl-admm"])
-def test_the_proximal_rivals_find_the_first_principal_component(name):
+def test_the_proximal_baselines_find_the_first_principal_component(name):
     shards = [(X * [3, 1, 1], None) for X, _ in make_shards(features=3)]
     result = simulated(
         shards,

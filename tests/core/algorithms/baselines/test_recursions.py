@@ -1,4 +1,4 @@
-"""Each rival against its published recursion, written for the whole network at once."""
+"""Each baseline against its published recursion, written for the whole network at once."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""A rival's state is all that it needs to go on, and any point will do to start from."""
+"""A baseline's state is all that it needs to go on, and any point will do to start from."""
 
 import pytest
 
@@ -10,7 +10,7 @@ ALL = CASES | VARIANTS
 
 
 @pytest.mark.parametrize("name", ALL)
-def test_a_rival_goes_on_from_a_checkpoint_to_the_same_bits(name):
+def test_a_baseline_goes_on_from_a_checkpoint_to_the_same_bits(name):
     shards, sections = ALL[name]
     stop = {"tolerance": 0, "max_iterations": 20, "check_every": 5}
     plan, members = plan_of(shards, **{**sections, "stop": stop}), list(range(len(shards)))
@@ -22,7 +22,7 @@ def test_a_rival_goes_on_from_a_checkpoint_to_the_same_bits(name):
 
 
 @pytest.mark.parametrize("name", [name for name in ALL if len(ALL[name].shards) > 1])
-def test_a_rival_converges_after_one_agent_leaves_and_another_joins(name):
+def test_a_baseline_converges_after_one_agent_leaves_and_another_joins(name):
     shards, sections = ALL[name]
     plan = plan_of(shards, **{**sections, "stop": {**sections["stop"], "check_every": 10}})
     first = epoch(plan, [0, 1, 2], stop_at=10)

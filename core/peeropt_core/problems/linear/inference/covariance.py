@@ -23,8 +23,7 @@ class Covariance:
 
     def __init__(self, risk: Risk, basis: Basis, separated: bool, *triangles: Vector) -> None:
         self._basis, self._contrasts = basis, max(risk.outputs - 1, 1)
-        self._sizes = np.hypot(risk.column_sizes, risk.origins)
-        self._sizes[self._sizes == 0] = 1.0
+        self._sizes = np.where(risk.uncentred_sizes > 0, risk.uncentred_sizes, 1.0)
         entries = np.arange(basis.T.shape[1] * risk.outputs).reshape(-1, risk.outputs)
         kept = entries[:, -self._contrasts :].ravel()
         bread, *filling = (basis.whitened(t, risk.outputs)[np.ix_(kept, kept)] for t in triangles)

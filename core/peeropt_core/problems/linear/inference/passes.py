@@ -15,12 +15,11 @@ from peeropt_core.losses import Link
 from peeropt_core.losses.family import Dispersion
 from peeropt_core.models.linear_model import LinearModel
 from peeropt_core.models.inference import Inference, StandardError, Unidentified
-from peeropt_core.network import Message, Network
+from peeropt_core.network import CONCATENATION, Message, Network
 from peeropt_core.problems.linear.basis import Basis
 from peeropt_core.problems.linear.empirical_risk import Risk
 from peeropt_core.problems.linear.inference.covariance import Covariance
 from peeropt_core.problems.linear.inference.row_sums import RowSums, Totals
-from peeropt_core.problems.linear.stratified.intercept_export import join
 from peeropt_core.problems.linear.stratified.site_effects import SiteEffectLoss
 
 # An error travels as a number, and the reason for having none as minus its place here, from 1.
@@ -159,7 +158,7 @@ async def _site_errors(
     variance, means, cross = sums.site_terms()
     scalars = np.array([net.rank, fit.risk.loss.endless, min(variance, 1e290)])
     rows = (scalars[None], (means - fit.zero_row)[None], cross[None])
-    (errors,) = await net.total(*rows, combine=join, then=root.site_errors)
+    (errors,) = await net.total(*rows, combine=CONCATENATION, then=root.site_errors)
     return _decoded(errors)
 
 

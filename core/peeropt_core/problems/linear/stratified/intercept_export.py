@@ -1,12 +1,9 @@
 """The sites' intercepts in the saved model. Under masks only their mean leaves the sites."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from peeropt_core.arrays import Array
 from peeropt_core.models.inference import SiteIntercept
-from peeropt_core.network import Message, Network
+from peeropt_core.network import CONCATENATION, Network
 
 _END_OF_NAME = 256  # no byte has this value
 
@@ -20,12 +17,7 @@ async def pool_intercepts(
     if net.masked:
         return mean, ()
     spelling = np.array([*name.encode(errors="replace"), _END_OF_NAME], dtype=np.int64)
-    rows, letters = await net.total(np.array([[net.rank, intercept]]), spelling, combine=join)
+    rows, letters = await net.total(np.array([[net.rank, intercept]]), spelling, combine=CONCATENATION)
     words = np.split(letters, np.flatnonzero(letters == _END_OF_NAME)[:-1] + 1)
     names = [bytes(word[:-1].tolist()).decode() for word in words]
     return mean, tuple(SiteIntercept(names[at], float(rows[at, 1])) for at in rows[:, 0].argsort())
-
-
-def join(parts: Sequence[Message]) -> tuple[Array, ...]:
-    """For `Network.total`: the agents' arrays, one after another."""
-    return tuple(np.concatenate(arrays) for arrays in zip(*parts, strict=True))

@@ -30,5 +30,5 @@ async def centre_within_sites(risk: Risk, net: Network) -> tuple[Risk, Vector]:
         X = subtract(X, moved * (X.T @ shares))
     A = Features(X, X.T @ shares if sparse.issparse(X) else None)
     (squares,) = await net.total(A.column_squares(weights))
-    sizes, origins = np.sqrt(squares / risk.total_weight), np.hypot(risk.column_sizes, risk.origins)
+    sizes, origins = np.sqrt(squares / risk.total_weight), risk.uncentred_sizes
     return replace(risk, A=A, column_sizes=sizes, origins=origins), risk.A.tdot(shares)
