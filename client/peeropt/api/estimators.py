@@ -1,5 +1,6 @@
 """scikit-learn estimators on top of `solve`."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -21,40 +22,26 @@ from peeropt_core.models.fitted import LinearModel
 from peeropt_core.models.test_metrics import log_probabilities
 
 
+# scikit-learn finds the parameters in the signature of __init__, which the dataclass writes out.
+@dataclass(kw_only=True, repr=False, eq=False)
 class _Estimator(BaseEstimator):  # type: ignore[misc]
     """The parameters are the job keys of those names; `tol` is stop.tolerance.
 
     The rows are in one process already, so the simulator is the default.
     """
 
-    def __init__(
-        self,
-        *,
-        l1: float = 0.0,
-        l2: float = 1e-4,
-        fit_intercept: bool = True,
-        constraint: str | None = None,
-        radius: float | None = None,
-        standardize: bool = False,
-        agents: int = 4,
-        topology: str = "ring",
-        algorithm: str = "auto",
-        tol: float | None = None,
-        max_iter: int | None = None,
-        simulate: bool = True,
-    ) -> None:
-        self.l1 = l1
-        self.l2 = l2
-        self.fit_intercept = fit_intercept
-        self.constraint = constraint
-        self.radius = radius
-        self.standardize = standardize
-        self.agents = agents
-        self.topology = topology
-        self.algorithm = algorithm
-        self.tol = tol
-        self.max_iter = max_iter
-        self.simulate = simulate
+    l1: float = 0.0
+    l2: float = 1e-4
+    fit_intercept: bool = True
+    constraint: str | None = None
+    radius: float | None = None
+    standardize: bool = False
+    agents: int = 4
+    topology: str = "ring"
+    algorithm: str = "auto"
+    tol: float | None = None
+    max_iter: int | None = None
+    simulate: bool = True
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -97,37 +84,13 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         return np.asarray(X @ self.coef_.T + self.intercept_)
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class Regressor(RegressorMixin, _Estimator):  # type: ignore[misc]
     """Least squares or another `loss` for numbers, with the penalties of the elastic net."""
 
-    # scikit-learn finds the parameters in the signature, so they cannot be inherited.
-    def __init__(
-        self,
-        *,
-        loss: str = "squared",
-        power: float | None = None,
-        scale: float | None = None,
-        l1: float = 0.0,
-        l2: float = 1e-4,
-        fit_intercept: bool = True,
-        constraint: str | None = None,
-        radius: float | None = None,
-        standardize: bool = False,
-        agents: int = 4,
-        topology: str = "ring",
-        algorithm: str = "auto",
-        tol: float | None = None,
-        max_iter: int | None = None,
-        simulate: bool = True,
-    ) -> None:
-        super().__init__(
-            l1=l1, l2=l2, fit_intercept=fit_intercept, constraint=constraint, radius=radius,
-            standardize=standardize, agents=agents, topology=topology, algorithm=algorithm,
-            tol=tol, max_iter=max_iter, simulate=simulate,
-        )  # fmt: skip
-        self.loss = loss
-        self.power = power
-        self.scale = scale
+    loss: str = "squared"
+    power: float | None = None
+    scale: float | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
