@@ -1,16 +1,15 @@
 """The flags that choose a table's columns. A refusal of a file ends with some of them."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 import click
 
 from peeropt.api.shorthand_keys import COLUMN_KEYS
-
-F = TypeVar("F", bound=Callable[..., Any])
+from peeropt.cli.shared_options import combined
 
 _LISTS = ("exclude", "categorical")
-_OPTIONS = (
+options = combined(
     click.option("--formula", help='The target and the terms, as in "y ~ age + C(pain)".'),
     click.option("--names", metavar="A,B", help="The columns' names, where there is no header."),
     click.option("--exclude", multiple=True, metavar="A,B", help="Leave these columns out too."),
@@ -22,12 +21,6 @@ _OPTIONS = (
     click.option("--exposure", metavar="COLUMN", help="An offset of this column's logarithm."),
     click.option("--event", metavar="COLUMN", help="For cox: 1 where the time was observed."),
 )
-
-
-def options(command: F) -> F:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def take(given: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,24 @@
 """Flags that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def combined(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Several options as one decorator. The help lists them in this order."""
+
+    def decorate(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
 
 settings = click.option(
     "--set", "settings", multiple=True, metavar="SECTION.KEY=VALUE", help="Set a key of the job."
@@ -22,4 +38,4 @@ plugins = click.option(
     help="Load your own algorithm, loss or constraint.",
 )
 page = click.option("--page", metavar="HOST:PORT", help="Serve the live page here.")
-insecure = click.option("--insecure", is_flag=True, help="Allow plaintext beyond loopback.")
+job = click.argument("job", metavar="JOB.toml", type=click.Path(path_type=Path))

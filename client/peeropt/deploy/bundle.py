@@ -16,7 +16,7 @@ from peeropt_agent.policy.spec import read_policy
 from peeropt_core.atomic_files import DiskFolder, write_file
 from peeropt_core.data.decompression import read_bytes
 from peeropt_core.data.shard_file import write_shard
-from peeropt_core.data.spec import READING_KEYS, DataSpec
+from peeropt_core.data.spec import READING_KEYS, DataSpec, ReadingSpec
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import job_toml
@@ -33,7 +33,7 @@ _ANALYST = "analyst"  # if none is named
 
 
 @dataclass(frozen=True)
-class Order:
+class DeploymentFlags:
     """What `peeropt compose` and `peeropt kubernetes` are both given."""
 
     job: Path
@@ -102,62 +102,79 @@ class Bundle:
         }
 
 
-def write_bundle(order: Order, check: Callable[[dict[str, bytes]], None] | None = None) -> Bundle:
+def write_bundle(
+    flags: DeploymentFlags, check: Callable[[dict[str, bytes]], None] | None = None
+) -> Bundle:
     """Write job/, shards/ and certs/, unless `check` refuses the job's files. A CA is kept."""
-    out = order.out
-    if not order.overwrite and out.is_dir() and any(out.iterdir()):
+    out = flags.out
+    if not flags.overwrite and out.is_dir() and any(out.iterdir()):
         raise InputError(
             f"{out} is not empty. Choose another --out, or write there with --overwrite."
         )
-    load_plugins(order.plugins)
-    plan = make_plan(load_job(order.job, order.settings))
+    load_plugins(flags.plugins)
+    plan = make_plan(load_job(flags.job, flags.settings))
     files = [shard for shard in plan.shards if isinstance(shard, Path)]
-    for path in (order.job, *files):
-        if path.is_dir():
-            raise InputError(f"{path} is a folder, and a container's shard must be one file.")
-        if not path.is_file():
-            raise InputError(f"Cannot read data.shards: there is no file {path}.")
-        if path.resolve().is_relative_to(out.resolve()):
-            raise InputError(f"{out} holds {path.name}, which could be lost. Choose another --out.")
+    for path in (flags.job, *files):
+        _check_source(path, out)
     site_flags = []
-    if order.serve:  # under a policy it is the site, and not the job, that says how a file is read
+    if flags.serve:  # under a policy it is the site, and not the job, that says how a file is read
         site_flags = ["--serve", *(_reading_flags(plan.job.data) if files else ())]
-        data = replace(plan.job.data, **dict.fromkeys(READING_KEYS))
+        data = _without_reading_keys(plan.job.data)
         plan = Plan(replace(plan.job, data=data), plan.blueprint, plan.shards)
     job_files, plugin_flags = _job_files(plan), []
-    for index, plugin in enumerate(order.plugins):
+    for index, plugin in enumerate(flags.plugins):
         if plugin.endswith(".py"):
             job_files[f"plugin_{index}.py"] = read_bytes(Path(plugin))
             plugin = f"{JOB_FOLDER}/plugin_{index}.py"
         plugin_flags.append(f"--plugin={plugin}")
-    if order.policy is not None:
-        read_policy(order.policy)  # or every agent would refuse it, again and again
-        job_files[_POLICY] = read_bytes(order.policy)
+    if flags.policy is not None:
+        read_policy(flags.policy)  # or every agent would refuse it, again and again
+        job_files[_POLICY] = read_bytes(flags.policy)
         site_flags.append(f"--policy={JOB_FOLDER}/{_POLICY}")
     if check is not None:
         check(job_files)
 
-    keyring, names = CertificateFolder(out / "certs"), plan.blueprint.names
-    analysts = holders_called((), order.analysts or [_ANALYST] * order.serve)
-    keyring.issue([*holders_called(names), *analysts], order.days, renew=order.overwrite)
+    certs = CertificateFolder(out / "certs")
+    analysts = holders_called((), flags.analysts or [_ANALYST] * flags.serve)
+    holders = [*holders_called(plan.blueprint.names), *analysts]
+    certs.issue(holders, flags.days, renew=flags.overwrite)
     for name, contents in job_files.items():
         write_file(out / "job" / name, contents)
-    DiskFolder(out / "shards").path.chmod(0o700)
-    members = []
-    for rank, (name, shard) in enumerate(zip(names, plan.shards, strict=True)):
-        service = f"agent-{rank}"
-        path = _place(shard, out / "shards" / service)
-        members.append(Member(name, service, path, keyring.folder(Holder(Role.AGENT, name))))
-    analyst_certs = list(map(keyring.folder, analysts))
     return Bundle(
-        members,
-        keyring.folder(COORDINATOR),
-        job_files,
-        plugin_flags,
-        site_flags,
-        order.serve,
-        analyst_certs,
+        members=_write_members(plan, out / "shards", certs),
+        coordinator_certs=certs.folder(COORDINATOR),
+        job_files=job_files,
+        plugin_flags=plugin_flags,
+        site_flags=site_flags,
+        serve=flags.serve,
+        analyst_certs=list(map(certs.folder, analysts)),
     )
+
+
+def _check_source(path: Path, out: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, and a container's shard must be one file.")
+    if not path.is_file():
+        raise InputError(f"Cannot read data.shards: there is no file {path}.")
+    if path.resolve().is_relative_to(out.resolve()):
+        raise InputError(f"{out} holds {path.name}, which could be lost. Choose another --out.")
+
+
+def _write_members(plan: Plan, folder: Path, certs: CertificateFolder) -> list[Member]:
+    DiskFolder(folder).path.chmod(0o700)
+    members = []
+    for rank, (name, shard) in enumerate(zip(plan.blueprint.names, plan.shards, strict=True)):
+        service = f"agent-{rank}"
+        path = _write_shard(shard, folder / service)
+        members.append(Member(name, service, path, certs.folder(Holder(Role.AGENT, name))))
+    return members
+
+
+def _without_reading_keys(data: DataSpec) -> DataSpec:
+    """They go on holding for the test file, which the analyst reads."""
+    if data.test is not None:
+        data = replace(data, test_reading=ReadingSpec().read_as(data).read_as(data.test_reading))
+    return replace(data, **dict.fromkeys(READING_KEYS))
 
 
 def _reading_flags(data: DataSpec) -> list[str]:
@@ -180,7 +197,7 @@ def _job_files(plan: Plan) -> dict[str, bytes]:
     return {"job.toml": job_toml(job).encode(), **files}
 
 
-def _place(shard: Table | Path, stem: Path) -> Path:
+def _write_shard(shard: Table | Path, stem: Path) -> Path:
     if isinstance(shard, Table):
         write_shard(shard, path := stem.with_suffix(".npz"))
         return path

@@ -4,8 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from peeropt.deploy import bundle
-from peeropt.deploy.bundle import Bundle, Member, Order, write_bundle
+from peeropt.deploy.bundle import CERTS, COORDINATOR_PORT, JOB_FOLDER, RUNS, STATE, Bundle, DeploymentFlags, Member, write_bundle
 from peeropt.deploy.container_user import ContainerUser
 from peeropt.deploy.yaml_output import to_yaml, unexpanded
 from peeropt_core.atomic_files import DiskFolder, write_file
@@ -15,15 +14,15 @@ _RESTART, _WAIT_SECONDS = "on-failure:3", 30
 _KEEP_UP = "unless-stopped"
 
 
-def write_stack(order: Order, user: ContainerUser) -> Bundle:
-    """Write `order.out`/compose.yaml, and all that it mounts."""
-    parts, stack = write_bundle(order), _Stack(order, user)
-    services = {"coordinator": stack.coordinator(parts)}
-    services |= {member.service: stack.agent(parts, member) for member in parts.members}
+def write_stack(flags: DeploymentFlags, user: ContainerUser) -> Bundle:
+    """Write `flags.out`/compose.yaml, and all that it mounts."""
+    bundle, stack = write_bundle(flags), _Stack(flags, user)
+    services = {"coordinator": stack.coordinator(bundle)}
+    services |= {member.service: stack.agent(bundle, member) for member in bundle.members}
     networks: dict[str, Any] = {"default": {"internal": True}}
-    if order.serve:  # Docker publishes no port of a network without a way out
+    if flags.serve:  # Docker publishes no port of a network without a way out
         networks["analysts"] = {}
-        port = bundle.COORDINATOR_PORT
+        port = COORDINATOR_PORT
         services["coordinator"] |= {
             "networks": list(networks),
             "ports": [f"127.0.0.1:${{COORDINATOR_PORT:-{port}}}:{port}"],
@@ -32,40 +31,40 @@ def write_stack(order: Order, user: ContainerUser) -> Bundle:
             service["restart"] = _KEEP_UP
     origin = "Written by peeropt compose. Start it: docker compose up"
     write_file(
-        order.out / "compose.yaml", to_yaml(origin, {"services": services, "networks": networks})
+        flags.out / "compose.yaml", to_yaml(origin, {"services": services, "networks": networks})
     )
-    return parts
+    return bundle
 
 
 class _Stack:
-    def __init__(self, order: Order, user: ContainerUser) -> None:
-        self._out, self._image, self._user = order.out, order.image, user
+    def __init__(self, flags: DeploymentFlags, user: ContainerUser) -> None:
+        self._out, self._image, self._user = flags.out, flags.image, user
 
-    def coordinator(self, parts: Bundle) -> dict[str, Any]:
+    def coordinator(self, bundle: Bundle) -> dict[str, Any]:
         return self._service(
-            entrypoint=list(map(unexpanded, parts.coordinator_command)),
-            environment=parts.coordinator_variables,
+            entrypoint=list(map(unexpanded, bundle.coordinator_command)),
+            environment=bundle.coordinator_variables,
             volumes=[
-                self._mount(self._out / "job", bundle.JOB_FOLDER),
-                self._mount(parts.coordinator_certs, bundle.CERTS),
-                self._mount(self._out / "runs", bundle.RUNS, writable=True),
+                self._mount(self._out / "job", JOB_FOLDER),
+                self._mount(bundle.coordinator_certs, CERTS),
+                self._mount(self._out / "runs", RUNS, writable=True),
             ],
         )
 
-    def agent(self, parts: Bundle, member: Member) -> dict[str, Any]:
+    def agent(self, bundle: Bundle, member: Member) -> dict[str, Any]:
         data = f"/data/{member.shard.name}"
         volumes = [
             self._mount(member.shard, data),
-            self._mount(member.certs, bundle.CERTS),
-            self._mount(self._out / "state" / member.service, bundle.STATE, writable=True),
+            self._mount(member.certs, CERTS),
+            self._mount(self._out / "state" / member.service, STATE, writable=True),
         ]
-        if parts.agents_need_job_folder:
-            volumes.append(self._mount(self._out / "job", bundle.JOB_FOLDER))
-        variables = parts.agent_variables("coordinator", data)
-        if not parts.serve:
+        if bundle.agents_need_job_folder:
+            volumes.append(self._mount(self._out / "job", JOB_FOLDER))
+        variables = bundle.agent_variables("coordinator", data)
+        if not bundle.serve:
             variables["PEEROPT_WAIT"] = str(_WAIT_SECONDS)
         return self._service(
-            command=list(map(unexpanded, parts.agent_arguments)),
+            command=list(map(unexpanded, bundle.agent_arguments)),
             labels={"peeropt.agent": unexpanded(member.name)},
             environment=variables,
             volumes=volumes,

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from peeropt.deploy import bundle
-from peeropt.deploy.bundle import Bundle, Member, Order, write_bundle
+from peeropt.deploy.bundle import AGENT_PORT, CERTS, COORDINATOR_PORT, IMAGE_USER, JOB_FOLDER, RUNS, STATE, Bundle, DeploymentFlags, Member, write_bundle
 from peeropt.deploy.certificate_folder import write_private
 from peeropt.deploy.yaml_output import to_yaml, unexpanded
 from peeropt_core.atomic_files import write_file
@@ -28,7 +27,7 @@ _CONFINED = {
 }
 
 
-def write_manifests(order: Order, prefix: str, storage: str) -> Bundle:
+def write_manifests(flags: DeploymentFlags, prefix: str, storage: str) -> Bundle:
     if not re.fullmatch(r"[a-z]([a-z0-9-]{0,38}[a-z0-9])?", prefix):
         raise InputError(
             f"Kubernetes does not take {prefix!r} as a name. Give a --prefix of up to 40 small "
@@ -36,17 +35,17 @@ def write_manifests(order: Order, prefix: str, storage: str) -> Bundle:
         )
     if not re.fullmatch(r"[1-9][0-9]*[MGT]i?", storage):
         raise InputError(f"{storage!r} is not a size. Give --storage such as 500Mi or 20Gi.")
-    parts = write_bundle(order, _check_size)
-    app = _App(prefix, order.image, storage, parts)
-    manifests = [*app.coordinator(), *(m for member in parts.members for m in app.agent(member))]
-    secrets = [app.secret("coordinator", parts.coordinator_certs)]
-    secrets += [app.secret(member.service, member.certs) for member in parts.members]
+    bundle = write_bundle(flags, _check_size)
+    app = _App(prefix, flags.image, storage, bundle)
+    manifests = [*app.coordinator(), *(m for member in bundle.members for m in app.agent(member))]
+    secrets = [app.secret("coordinator", bundle.coordinator_certs)]
+    secrets += [app.secret(member.service, member.certs) for member in bundle.members]
     origin = "Written by peeropt kubernetes."
-    write_file(order.out / "manifests.yaml", to_yaml(origin, *manifests))
+    write_file(flags.out / "manifests.yaml", to_yaml(origin, *manifests))
     private = to_yaml(f"{origin} It holds private keys: do not commit it.", *secrets)
-    write_private(order.out, {"secrets.yaml": private})
-    write_file(order.out / "load-shards.sh", app.loading_script().encode())
-    return parts
+    write_private(flags.out, {"secrets.yaml": private})
+    write_file(flags.out / "load-shards.sh", app.loading_script().encode())
+    return bundle
 
 
 def _check_size(job_files: dict[str, bytes]) -> None:
@@ -59,7 +58,7 @@ class _App:
     prefix: str
     image: str
     storage: str
-    parts: Bundle
+    bundle: Bundle
 
     def secret(self, role: str, folder: Path) -> Manifest:
         paths = (folder / name for name in (AUTHORITY, CERTIFICATE, KEY, REVOCATIONS))
@@ -67,17 +66,17 @@ class _App:
         return self._object("v1", "Secret", role, type="kubernetes.io/tls", data=_encoded(files))
 
     def coordinator(self) -> list[Manifest]:
-        role, files = "coordinator", dict(self.parts.job_files)
+        role, files = "coordinator", dict(self.bundle.job_files)
         job = {"job.toml": files.pop("job.toml").decode()}
-        variables = self.parts.coordinator_variables
-        if not self.parts.serve:
+        variables = self.bundle.coordinator_variables
+        if not self.bundle.serve:
             variables["PEEROPT_LINGER"] = str(_LINGER_SECONDS)
-        container = self._container(role, variables, bundle.RUNS)
-        container["command"] = list(map(unexpanded, self.parts.coordinator_command))
-        container["ports"] = [{"name": "grpc", "containerPort": bundle.COORDINATOR_PORT}]
+        container = self._container(role, variables, RUNS)
+        container["command"] = list(map(unexpanded, self.bundle.coordinator_command))
+        container["ports"] = [{"name": "grpc", "containerPort": COORDINATOR_PORT}]
         service = {
             "selector": self._labels(role),
-            "ports": [{"name": "grpc", "port": bundle.COORDINATOR_PORT}],
+            "ports": [{"name": "grpc", "port": COORDINATOR_PORT}],
         }
         return [
             self._object("v1", "ConfigMap", "job", data=job, binaryData=_encoded(files)),
@@ -87,18 +86,18 @@ class _App:
 
     def agent(self, member: Member) -> list[Manifest]:
         shard = _shard_in_pod(member)
-        variables = self.parts.agent_variables(self._name("coordinator"), shard)
+        variables = self.bundle.agent_variables(self._name("coordinator"), shard)
         # The brackets suit either family of address. Not every cluster shows a pod's own to others.
-        variables["PEEROPT_ADVERTISE"] = f"[$(POD_IP)]:{bundle.AGENT_PORT}"
-        container = self._container("agent", variables, bundle.STATE)
+        variables["PEEROPT_ADVERTISE"] = f"[$(POD_IP)]:{AGENT_PORT}"
+        container = self._container("agent", variables, STATE)
         own_ip = {"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}
         container["env"].insert(0, own_ip)
-        container["args"] = list(map(unexpanded, self.parts.agent_arguments))
-        container["ports"] = [{"name": "grpc", "containerPort": bundle.AGENT_PORT}]
+        container["args"] = list(map(unexpanded, self.bundle.agent_arguments))
+        container["ports"] = [{"name": "grpc", "containerPort": AGENT_PORT}]
         loader = {
             **self._image(_LOADER),
             "command": ["sh", "-c", f"trap 'exit 1' TERM; until [ -e {shard} ]; do sleep 1; done"],
-            "volumeMounts": [{"name": "disk", "mountPath": bundle.STATE}],
+            "volumeMounts": [{"name": "disk", "mountPath": STATE}],
         }
         pod = {"initContainers": [loader], "containers": [container]}
         claim, workload = self._workload(member.service, pod)
@@ -107,8 +106,8 @@ class _App:
 
     def loading_script(self) -> str:
         script = Path(__file__).with_name("load-shards.sh").read_text(encoding="utf-8")
-        kind = "deployment" if self.parts.serve else "job"
-        for member in self.parts.members:
+        kind = "deployment" if self.bundle.serve else "job"
+        for member in self.bundle.members:
             labels = ",".join(map("=".join, self._labels(member.service).items()))
             script += f"kind={kind} name={self._name(member.service)} shard={member.shard.name}\n"
             script += f'labels={labels}\nload "$@"\n'
@@ -138,8 +137,8 @@ class _App:
             **self._image(name),
             "env": [{"name": key, "value": value} for key, value in variables.items()],
             "volumeMounts": [
-                {"name": "certs", "mountPath": bundle.CERTS, "readOnly": True},
-                {"name": "job", "mountPath": bundle.JOB_FOLDER, "readOnly": True},
+                {"name": "certs", "mountPath": CERTS, "readOnly": True},
+                {"name": "job", "mountPath": JOB_FOLDER, "readOnly": True},
                 {"name": "disk", "mountPath": disk},
                 {"name": "scratch", "mountPath": "/tmp"},
             ],
@@ -151,13 +150,13 @@ class _App:
         }
 
     def _workload(self, role: str, containers: Manifest) -> list[Manifest]:
-        name, user = self._name(role), bundle.IMAGE_USER
+        name, user = self._name(role), IMAGE_USER
         claim = {
             "accessModes": ["ReadWriteOnce"],
             "resources": {"requests": {"storage": self.storage}},
         }
         pod = {
-            "restartPolicy": "Always" if self.parts.serve else "OnFailure",
+            "restartPolicy": "Always" if self.bundle.serve else "OnFailure",
             "automountServiceAccountToken": False,
             "enableServiceLinks": False,  # they would set PEEROPT_ variables
             "securityContext": {
@@ -176,7 +175,7 @@ class _App:
             ],
         }
         template = {"metadata": {"labels": self._labels(role)}, "spec": pod}
-        if self.parts.serve:
+        if self.bundle.serve:
             spec = {
                 "replicas": 1,
                 "strategy": {"type": "Recreate"},  # two pods cannot share the volume
@@ -191,7 +190,7 @@ class _App:
 
 
 def _shard_in_pod(member: Member) -> str:
-    return f"{bundle.STATE}/{member.shard.name}"
+    return f"{STATE}/{member.shard.name}"
 
 
 def _encoded(files: Mapping[str, bytes]) -> dict[str, str]:

@@ -52,10 +52,8 @@ from peeropt.cli import service_options, shared_options, site_options
     help="Rest no more after this many seconds of solving.",
 )
 @service_options.certs
-@shared_options.insecure
-@service_options.metrics
-@service_options.heartbeat
-@service_options.log_format
+@service_options.insecure
+@service_options.monitoring
 @shared_options.plugins
 def command(**given: Any) -> None:
     """Hold one shard and work on the coordinator's job, or with --serve on its jobs."""

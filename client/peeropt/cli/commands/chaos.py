@@ -10,7 +10,7 @@ from peeropt.cli import shared_options
 
 
 @click.command("chaos")
-@click.argument("job", metavar="JOB.toml", type=click.Path(path_type=Path))
+@shared_options.job
 @click.option("--schedules", type=click.IntRange(min=1), default=20, help="How many. Default: 20.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Of the first schedule.")
 @click.option("--real", is_flag=True, help="Use real processes and sockets, not a simulation.")

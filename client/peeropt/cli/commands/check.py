@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from peeropt.cli import service_options, shared_options, site_options
+from peeropt.cli import shared_options, site_options
 
 
 @click.command("check")
-@service_options.job
+@shared_options.job
 @site_options.data
 @site_options.settings
 @site_options.policy

@@ -22,7 +22,7 @@ from peeropt.cli import service_options, shared_options
 @shared_options.resume
 @shared_options.overwrite
 @service_options.certs
-@shared_options.insecure
+@service_options.insecure
 @shared_options.page
 @click.option(
     "--linger",
@@ -30,9 +30,7 @@ from peeropt.cli import service_options, shared_options
     default=0.0,
     help="Seconds to keep the page and the metrics up after the result.",
 )
-@service_options.metrics
-@service_options.heartbeat
-@service_options.log_format
+@service_options.monitoring
 @shared_options.plugins
 def command(**given: Any) -> None:
     """Hand a job to the agents that register, and write the run folder; or serve a queue."""

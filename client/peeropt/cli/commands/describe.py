@@ -15,9 +15,7 @@ from peeropt.cli import service_options, shared_options
 @shared_options.settings
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @service_options.analyst_wait
-@service_options.certs
-@shared_options.insecure
-@service_options.proxy
+@service_options.dialling
 def command(
     coordinator: str,
     categorical: str | None,

@@ -6,37 +6,29 @@ from typing import Any
 
 import click
 
-from peeropt.cli import deployment_options, service_options, shared_options
+from peeropt.cli import deployment_options
 from peeropt_core.formatting import printable
 
 
 @click.command("kubernetes")
-@service_options.job
 @click.option(
     "--out", type=click.Path(path_type=Path), default="kubernetes", help="Default: kubernetes."
 )
-@service_options.image
 @click.option("--prefix", default="peeropt", help="Of every object's name. Default: peeropt.")
 @click.option("--storage", default="1Gi", help="The size of each volume. Default: 1Gi.")
-@deployment_options.serve
-@deployment_options.analysts
-@deployment_options.policy
-@service_options.days
-@shared_options.settings
-@shared_options.plugins
-@service_options.overwrite
+@deployment_options.options
 def command(prefix: str, storage: str, **given: Any) -> None:
     """Write Kubernetes manifests under mutual TLS, with a volume and a Secret for each agent."""
-    from peeropt.deploy.bundle import COORDINATOR_PORT, Order
+    from peeropt.deploy.bundle import COORDINATOR_PORT, DeploymentFlags
     from peeropt.deploy.kubernetes import write_manifests
 
-    order = Order(**given)
-    parts = write_manifests(order, prefix, storage)
-    out = printable(shlex.quote(str(order.out)))
+    flags = DeploymentFlags(**given)
+    bundle = write_manifests(flags, prefix, storage)
+    out = printable(shlex.quote(str(flags.out)))
     # Without the flag, kubectl copies each object into an annotation, which holds only 256 KiB.
     click.echo(f"Start it with: kubectl apply --server-side -f {out}")
     click.echo(f"Then copy the data: sh {out}/load-shards.sh")
-    if order.serve:
+    if flags.serve:
         forward = f"kubectl port-forward service/{prefix}-coordinator {COORDINATOR_PORT}"
         click.echo(f"Reach the coordinator with: {forward}")
-        deployment_options.show_how_to_submit(order.out, parts.analyst_certs[0], COORDINATOR_PORT)
+        deployment_options.show_how_to_submit(flags.out, bundle)

@@ -1,6 +1,6 @@
 """`peeropt run`: a whole job on this machine."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,11 @@ def _number_or_cv(text: str) -> float | str:
     return text if text == "cv" else float(text)
 
 
+def _tunable(flag: str, meaning: str) -> Callable[[shared_options.F], shared_options.F]:
+    meaning += " cv cross-validates it."
+    return click.option(flag, type=_number_or_cv, metavar="X|cv", help=meaning)
+
+
 @click.command("run")
 @click.argument("source", metavar="JOB.toml|DATA", type=click.Path(path_type=Path))
 @shared_options.out
@@ -25,25 +30,10 @@ def _number_or_cv(text: str) -> float | str:
 @shared_options.plugins
 @shared_options.page
 @click.option("--loss", help="squared, logistic, … Needed with a data file.")
-@click.option(
-    "--l1",
-    type=_number_or_cv,
-    metavar="X|cv",
-    help="Weight of the l1 penalty. cv cross-validates it.",
-)
-@click.option(
-    "--l2",
-    type=_number_or_cv,
-    metavar="X|cv",
-    help="Weight of the l2 penalty. cv cross-validates it.",
-)
+@_tunable("--l1", "Weight of the l1 penalty.")
+@_tunable("--l2", "Weight of the l2 penalty.")
 @click.option("--constraint", help="l1-ball, box, …")
-@click.option(
-    "--radius",
-    type=_number_or_cv,
-    metavar="X|cv",
-    help="The constraint's size. cv cross-validates it.",
-)
+@_tunable("--radius", "The constraint's size.")
 @click.option("--target", help="The target column's name or index. Default: the last.")
 @data_options.options
 @click.option("--test", type=click.Path(), help="Held-out rows to score the model on.")

@@ -4,15 +4,13 @@ from pathlib import Path
 
 import click
 
-from peeropt.cli import service_options, shared_options
+from peeropt.cli import service_options
 from peeropt_core.formatting import printable
 
 
 @click.command("status")
 @service_options.coordinator
-@service_options.certs
-@shared_options.insecure
-@service_options.proxy
+@service_options.dialling
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(
     coordinator: str, certs: Path | None, insecure: bool, proxy: str | None, as_json: bool

@@ -20,9 +20,7 @@ from peeropt.cli import data_options, service_options, shared_options
 @click.option("--fetch", type=int, metavar="N", help="Wait for job N instead, and get its folder.")
 @click.option("--cancel", type=int, metavar="N", help="Cancel job N instead.")
 @service_options.analyst_wait
-@service_options.certs
-@shared_options.insecure
-@service_options.proxy
+@service_options.dialling
 @shared_options.plugins
 def command(**given: Any) -> None:
     """Run a job at a coordinator that runs with --serve, and bring the run folder back."""

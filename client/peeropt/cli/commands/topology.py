@@ -16,9 +16,9 @@ _MOST_LISTED = 50
 
 @click.command("topology")
 @click.argument("source", metavar="NAME|GRAPH|JOB.toml")
-@click.option("--agents", type=click.IntRange(min=1), help="How many.  [default: 4]")
-@click.option("--weights", metavar="RULE|FILE", help="A rule or a matrix.  [default: metropolis]")
-@click.option("--seed", type=click.IntRange(min=0), help="Decides a random topology.  [default: 0]")
+@click.option("--agents", type=click.IntRange(min=1), help="How many. Default: 4.")
+@click.option("--weights", metavar="RULE|FILE", help="A rule or a matrix. Default: metropolis.")
+@click.option("--seed", type=click.IntRange(min=0), help="Decides a random topology. Default: 0.")
 @click.option(
     "--set",
     "settings",
