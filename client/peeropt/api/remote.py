@@ -15,11 +15,12 @@ from peeropt.execution.remote_run import (
     describe_remotely,
     fetch_result,
     run_remotely,
+    submit_remotely,
     wait_for,
 )
 from peeropt.plugins import load_plugins
 from peeropt.runs.result import Result, SyncPoint
-from peeropt.services.analyst_client import AnalystClient, Watcher, submission_of
+from peeropt.services.analyst_client import AnalystClient, Watcher
 from peeropt_core.errors import InputError, unknown
 from peeropt_core.job.spec import Job
 from peeropt_core.problems.description.report import Description
@@ -90,8 +91,7 @@ class RemoteCoordinator:
         **keys: Any,
     ) -> int:
         """Queue a job without waiting for it. Gives its id, for `fetch` and `cancel`."""
-        submission = submission_of(_job(job, keys, settings, plugins))
-        return wait_for(self._client.submit(submission)).id
+        return submit_remotely(self._client, _job(job, keys, settings, plugins))
 
     def fetch(self, job_id: int, *, out: PathLike | None = None, overwrite: bool = False) -> Result:
         """The result of one of your jobs, once it has ended."""

@@ -9,10 +9,10 @@ import click
 
 from peeropt.cli import data_options
 from peeropt.execution.execute import Choices
-from peeropt.execution.remote_run import client_for, fetch_result, run_remotely, wait_for
+from peeropt.execution.remote_run import client_for, fetch_result, run_remotely, submit_remotely, wait_for
 from peeropt.plugins import load_plugins
 from peeropt.run_folder.locking import default_folder
-from peeropt.services.analyst_client import AnalystClient, Watcher, submission_of
+from peeropt.services.analyst_client import AnalystClient, Watcher
 from peeropt.services.status import job_lines
 from peeropt.terminal.console import conclude, progress_line
 from peeropt_core.errors import InputError
@@ -59,7 +59,7 @@ def submit(flags: SubmitFlags) -> None:
         tables = override(source_tables(flags.job), flags.settings)
         written = parse_job(data_options.apply(tables, flags.columns))
         if flags.detach:
-            click.echo(wait_for(client.submit(submission_of(written))).id)
+            click.echo(submit_remotely(client, written))
         else:
             _follow(client, written, flags.out or default_folder(flags.job.stem), flags)
 

@@ -1,1 +1,1 @@
-"""Carries out a plan on this machine, on processes or in the simulator."""
+"""Carries out a job: on this machine's processes, in the simulator, or at remote sites."""

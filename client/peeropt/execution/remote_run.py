@@ -14,16 +14,16 @@ from msgspec.structs import replace
 
 from peeropt.execution.execute import Choices, scored_and_saved
 from peeropt.run_folder.files import RESULT, load
+from peeropt.runs.held_out_rows import check_test_file, lacks_names
+from peeropt.runs.plan import warn_of_ignored_faults
 from peeropt.runs.result import Result
 from peeropt.services.analyst_client import AnalystClient, Delivery, Watcher, submission_of
-from peeropt.services.trust import trust_of
+from peeropt.services.trust import transport_of, trust_of
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.job.spec import Job, parse_job
 from peeropt_core.problems.description.kind import DESCRIBE
 from peeropt_core.problems.description.report import DESCRIPTION, Description
 from peeropt_proto.address import Address
-from peeropt_proto.grpc_transport import GrpcTransport
-from peeropt_proto.http_proxy import HttpProxy
 
 log = logging.getLogger("peeropt")
 
@@ -38,26 +38,46 @@ def client_for(
 ) -> AnalystClient:
     trust = trust_of(certs, insecure)
     trust.check(Address.parse(address))
-    transport = GrpcTransport(trust, HttpProxy.parse(proxy) if proxy else None)
-    return AnalystClient(transport, address, wait)
+    return AnalystClient(transport_of(trust, proxy), address, wait)
+
+
+def submit_remotely(client: AnalystClient, job: Job) -> int:
+    """Queue the job without waiting for it, and give its id."""
+    check_test_file(job)
+    _warn_before(job)
+    return wait_for(client.submit(submission_of(job))).id
 
 
 def run_remotely(client: AnalystClient, job: Job, choices: Choices, watcher: Watcher) -> Result:
-    if job.faults:
-        log.warning("Only peeropt run and peeropt chaos inject [[faults]]. They are ignored here.")
     submission = submission_of(job)
-    return scored_and_saved(
-        job, choices, lambda _: _result_in(wait_for(client.follow(submission, watcher)))
-    )
+
+    def execute(state: Path | None) -> Result:
+        _warn_before(job)
+        return _result_in(wait_for(client.follow(submission, watcher)))
+
+    return scored_and_saved(job, choices, execute)
 
 
 def fetch_result(client: AnalystClient, job_id: int, choices: Choices, watcher: Watcher) -> Result:
+    """A test file that cannot be scored gets only a warning, or the model would be out of reach."""
     result = _result_in(wait_for(client.follow(job_id, watcher)))
     job = parse_job(tomllib.loads(result.job))
-    if job.data.test is not None and not Path(job.data.test).exists():
-        log.warning("The model is not scored, since there is no file %s here.", job.data.test)
+    try:
+        check_test_file(job, result.model.schema if result.model else None)
+    except InputError as error:
+        log.warning("The model is not scored. %s", error)
         job = replace(job, data=replace(job.data, test=None))
     return scored_and_saved(job, choices, lambda _: result)
+
+
+def _warn_before(job: Job) -> None:
+    warn_of_ignored_faults(job)
+    if lacks_names(job):
+        log.warning(
+            "%s has no header, so it can be scored only if the sites' columns have no names "
+            "either. If they have, give its own in data.test_reading.names.",
+            job.data.test,
+        )
 
 
 def describe_remotely(client: AnalystClient, job: Job, watcher: Watcher) -> Description:

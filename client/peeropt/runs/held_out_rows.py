@@ -3,12 +3,14 @@
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from msgspec.structs import replace
 
+from peeropt_core.data.kinds.schema_roles import roles_by_name
 from peeropt_core.data.prediction_rows import check_scorable, read_new_rows
+from peeropt_core.data.raw_columns import Sheet, is_index
 from peeropt_core.data.read import open_data
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.spec import READING_KEYS, DataSpec
@@ -25,7 +27,7 @@ def read_test_rows(job: Job, schema: Schema) -> Table:
 
 
 def check_test_file(job: Job, schema: Schema | None = None) -> None:
-    """Without the training data's `schema`, it can only be seen that the file is a table."""
+    """Without the training data's `schema`, the file is held against the job alone."""
     if job.data.test is None:
         return
     with without_warnings():
@@ -33,9 +35,35 @@ def check_test_file(job: Job, schema: Schema | None = None) -> None:
             check_scorable(read_test_rows(job, schema), schema, job.data)
             return
         with _advising_own_keys():
-            # The training columns' names may yet settle whether the first row is a header.
-            keys = _keys(job)
-            open_data(_path(job), replace(keys, header=bool(keys.header)), job.problem.task)
+            _check_columns(job)
+
+
+def lacks_names(job: Job) -> bool:
+    """Whether the test file's columns can only be matched with the training data's by position."""
+    if job.data.test is None or job.problem.task.has_ids or _keys(job).names:
+        return False
+    with without_warnings(), suppress(InputError):  # the first row may be a header or not
+        content, _ = open_data(_path(job), _keys(job), job.problem.task, _needed_names(job.data))
+        return isinstance(content, Sheet) and not content.names
+    return False
+
+
+def _check_columns(job: Job) -> None:
+    keys, task, needed = _keys(job), job.problem.task, _needed_names(job.data)
+    if not needed:
+        # The training columns' names may yet settle whether the first row is a header.
+        open_data(_path(job), replace(keys, header=bool(keys.header)), task)
+        return
+    content, _ = open_data(_path(job), keys, task, needed)
+    if isinstance(content, Sheet):
+        roles_by_name(content.with_names(keys.names), Schema(task, len(needed), needed))
+
+
+def _needed_names(data: DataSpec) -> tuple[str, ...]:
+    """The columns that the job names, and without which no row can be scored."""
+    terms = formula.columns if (formula := data.parsed_formula) else ()
+    keys = (*terms, data.target_column, data.offset, data.exposure, data.event)
+    return tuple(dict.fromkeys(key for key in keys if isinstance(key, str) and not is_index(key)))
 
 
 @contextmanager

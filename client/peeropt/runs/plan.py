@@ -83,3 +83,9 @@ def make_plan(job: Job, data: Table | Sequence[Table] | None = None) -> Plan:
         return plan
     with without_warnings():
         return replace(plan, schema=schema_of(job, plan.tables()))
+
+
+def warn_of_ignored_faults(job: Job) -> None:
+    """For a job that runs on other machines' agents."""
+    if job.faults:
+        log.warning("Only peeropt run and peeropt chaos inject [[faults]]. They are ignored here.")

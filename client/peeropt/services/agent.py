@@ -16,6 +16,7 @@ import uvloop
 from peeropt.services import metric_values
 from peeropt.services.service_flags import ServiceFlags
 from peeropt.services.site_data import SiteFile, reading_keys
+from peeropt.services.trust import transport_of
 from peeropt_agent.agent import Agent
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_agent.policy.audit import FILE_NAME, AuditLog
@@ -32,8 +33,6 @@ from peeropt_core.job.spec import Job
 from peeropt_core.masking.party import Signer
 from peeropt_core.run_records import Ending
 from peeropt_proto.address import Address
-from peeropt_proto.grpc_transport import GrpcTransport
-from peeropt_proto.http_proxy import HttpProxy
 from peeropt_proto.tls.identity import Role, folder_name
 from peeropt_proto.trust import Trust
 
@@ -86,7 +85,7 @@ class AgentFlags(ServiceFlags):
 def serve_agent(flags: AgentFlags) -> None:
     trust = flags.begin()
     trust.check(Address.parse(flags.coordinator))
-    transport = GrpcTransport(trust, HttpProxy.parse(flags.proxy) if flags.proxy else None)
+    transport = transport_of(trust, flags.proxy)
     if flags.no_listen and flags.advertise:
         raise InputError("Give --no-listen or --advertise, not both.")
     file = flags.site_file()

@@ -13,6 +13,7 @@ import uvloop
 
 from peeropt.run_folder import files as run_folder
 from peeropt.run_folder import locking
+from peeropt.runs.plan import warn_of_ignored_faults
 from peeropt.runs.result import result_of
 from peeropt.services import metric_values
 from peeropt.services.service_flags import ServiceFlags, check_http
@@ -71,8 +72,7 @@ async def _serve(flags: CoordinatorFlags, path: Path, trust: Trust) -> int | str
     written = load_job(path, flags.settings)
     job = settle(written)
     network = blueprint(job.network, job.agents, job.seed)
-    if job.faults:
-        log.warning("Only peeropt run and peeropt chaos inject [[faults]]. They are ignored here.")
+    warn_of_ignored_faults(job)
     if job.data.test:
         log.info("The coordinator opens no data: peeropt predict scores the model.")
     out = (

@@ -4,22 +4,21 @@ from collections.abc import Sequence
 
 import msgspec
 
+from peeropt.services.trust import transport_of
 from peeropt_core.errors import InputError, RunError
 from peeropt_core.formatting import aligned, counted
 from peeropt_core.queue_records import JobView, QueueView, recent
 from peeropt_core.run_records import View, straggler_of
 from peeropt_proto.array_codec import Refused
-from peeropt_proto.grpc_transport import GrpcTransport
-from peeropt_proto.http_proxy import HttpProxy
 from peeropt_proto.queue_messages import queue_in
 from peeropt_proto.transport import VERSION, Broken, Rejected, Route, read_first
 from peeropt_proto.trust import Trust
 from peeropt_proto.v1 import coordinator_pb2 as pb
 
 
-async def ask(address: str, trust: Trust, proxy: HttpProxy | None = None) -> View | QueueView:
+async def ask(address: str, trust: Trust, proxy: str | None = None) -> View | QueueView:
     try:
-        async with GrpcTransport(trust, proxy).dial(address, Route.STATUS, None) as stream:
+        async with transport_of(trust, proxy).dial(address, Route.STATUS, None) as stream:
             await stream.write(pb.StatusQuery(version=VERSION).SerializeToString())
             answer = await read_first(stream, pb.StatusAnswer)
         if answer.refusal:

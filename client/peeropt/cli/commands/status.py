@@ -22,9 +22,6 @@ def command(
 
     from peeropt.services.status import ask, status_lines
     from peeropt.services.trust import trust_of
-    from peeropt_proto.http_proxy import HttpProxy
 
-    view = asyncio.run(
-        ask(coordinator, trust_of(certs, insecure), HttpProxy.parse(proxy) if proxy else None)
-    )
+    view = asyncio.run(ask(coordinator, trust_of(certs, insecure), proxy))
     click.echo(msgspec.json.encode(view) if as_json else printable("\n".join(status_lines(view))))
