@@ -27,7 +27,7 @@ MAX_AGENTS = 500
 MAX_FAULTY_LINKS, _FILES_PER_LINK = 2000, 6
 _SPARE_FILES = 128
 _POLL_SECONDS = 0.1
-_LAST_WORDS_SECONDS = 5.0
+_EXIT_SECONDS = 5.0
 
 
 class LocalRun:
@@ -39,7 +39,7 @@ class LocalRun:
         plugins: Sequence[str] = (),
         page: str | None = None,
     ) -> None:
-        _make_room(plan)
+        _check_limits(plan)
         self._plan, self._observe, self._page = plan, observe, page
         self._plugins, self._state = tuple(plugins), state
         self._interrupted = threading.Event()
@@ -59,9 +59,9 @@ class LocalRun:
             )
             scratch = Path(stack.enter_context(folder))
             state = self._state or scratch / "state"
-            setup = FleetConfig(self._plan, fork_server, scratch, state, self._plugins, self._page)
+            config = FleetConfig(self._plan, fork_server, scratch, state, self._plugins, self._page)
             done: Future[tuple[RunRecord, Model | None]] = Future()
-            threading.Thread(target=self._in_thread, args=(setup, done), daemon=True).start()
+            threading.Thread(target=self._in_thread, args=(config, done), daemon=True).start()
             try:
                 return done.result()
             except KeyboardInterrupt:
@@ -72,14 +72,14 @@ class LocalRun:
         """Have the agents save and stop. Any thread may call it."""
         self._interrupted.set()
 
-    def _in_thread(self, setup: FleetConfig, done: Future[tuple[RunRecord, Model | None]]) -> None:
+    def _in_thread(self, config: FleetConfig, done: Future[tuple[RunRecord, Model | None]]) -> None:
         try:
-            done.set_result(asyncio.run(self._run(setup)))
+            done.set_result(asyncio.run(self._run(config)))
         except BaseException as error:
             done.set_exception(error)
 
-    async def _run(self, setup: FleetConfig) -> tuple[RunRecord, Model | None]:
-        fleet = Fleet(setup, self._observe)
+    async def _run(self, config: FleetConfig) -> tuple[RunRecord, Model | None]:
+        fleet = Fleet(config, self._observe)
         injector = Injector(fleet)
         self.agents = fleet.agents
         try:
@@ -89,22 +89,22 @@ class LocalRun:
                 fleet.check_agents()
                 if self._interrupted.is_set():
                     self._interrupted.clear()
-                    fleet.coordinator.say(control_messages.StopRun())  # before anyone is let go
+                    fleet.coordinator.send(control_messages.StopRun())  # before anyone is let go
                     await injector.stand_down()
-                    fleet.coordinator.say(control_messages.StopRun())  # it may have been down
+                    fleet.coordinator.send(control_messages.StopRun())  # it may have been down
                 await injector.act()
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(_POLL_SECONDS):
                         await fleet.changed.wait()
                 fleet.changed.clear()
-            return await _collect(fleet, setup.fork_server)
+            return await _collect(fleet, config.fork_server)
         finally:
             await fleet.close()
             await injector.close()
             self.faults = injector.reports
 
 
-def _make_room(plan: Plan) -> None:
+def _check_limits(plan: Plan) -> None:
     agents, edges = plan.blueprint.agents, plan.blueprint.edges
     if agents > MAX_AGENTS:
         raise InputError(f"One machine runs up to {MAX_AGENTS} agents. Use --simulate for more.")
@@ -127,7 +127,7 @@ async def _collect(fleet: Fleet, fork_server: ForkServer) -> tuple[RunRecord, Mo
     try:
         fleet.check(fleet.coordinator, "The coordinator")
     except PeeroptError:
-        await _hear_out(fleet, missing=())
+        await _await_agents_errors(fleet, missing=())
         raise
     folder = fleet.coordinator_folder
     if fleet.coordinator.exiting is None:
@@ -137,13 +137,13 @@ async def _collect(fleet: Fleet, fork_server: ForkServer) -> tuple[RunRecord, Mo
     if journal is None or journal.ending is None:
         raise RunError(f"The coordinator could not save the result in {folder}. Make room there.")
     if journal.ending.status == "failed":
-        await _hear_out(fleet, journal.missing)
+        await _await_agents_errors(fleet, journal.missing)
     model = model_from_bytes(folder.read(MODEL)) if journal.has_model else None
     return journal.outcome(), model
 
 
-async def _hear_out(fleet: Fleet, missing: Sequence[int]) -> None:
+async def _await_agents_errors(fleet: Fleet, missing: Sequence[int]) -> None:
     """An agent's own error says more than the little that it tells the coordinator."""
     if ends := [agent.ended for rank, agent in fleet.agents.items() if rank not in missing]:
-        await asyncio.wait(ends, timeout=_LAST_WORDS_SECONDS)
+        await asyncio.wait(ends, timeout=_EXIT_SECONDS)
     fleet.check_agents()

@@ -8,34 +8,34 @@ import signal
 from collections.abc import Callable
 
 from peeropt.local import control_messages
-from peeropt.local.control_messages import ControlChannel, News, Order
+from peeropt.local.control_messages import ControlChannel, FromChild, ToChild
 from peeropt.local.fork_server import ForkServer
 
 log = logging.getLogger("peeropt")
 
 
 class Process:
-    def __init__(self, line: ControlChannel[News], on_news: Callable[[News], None]) -> None:
+    def __init__(self, channel: ControlChannel[FromChild], on_message: Callable[[FromChild], None]) -> None:
         self.pid: int | None = None
         self.address: str | None = None
         self.exiting: control_messages.Exiting | None = None  # stays None if it was killed
         self.killed = False  # by the launcher
-        self._born = asyncio.Event()
+        self._started = asyncio.Event()
         self.listening = asyncio.Event()  # set at its end too, so that nobody waits in vain
-        self.ended = asyncio.create_task(self._follow(line, on_news))
-        self._line = line
+        self.ended = asyncio.create_task(self._follow(channel, on_message))
+        self._channel = channel
 
     @classmethod
     async def start(
-        cls, fork_server: ForkServer, order: Order, on_news: Callable[[News], None]
+        cls, fork_server: ForkServer, message: ToChild, on_message: Callable[[FromChild], None]
     ) -> "Process":
         connection = await asyncio.to_thread(fork_server.fork)
-        process = cls(await ControlChannel.over(connection, News), on_news)
-        process.say(order)
+        process = cls(await ControlChannel.over(connection, FromChild), on_message)
+        process.send(message)
         return process
 
-    def say(self, order: Order) -> None:
-        self._line.say(order)
+    def send(self, message: ToChild) -> None:
+        self._channel.send(message)
 
     def signal(self, number: int) -> None:
         if self.pid is not None and not self.ended.done():
@@ -45,25 +45,25 @@ class Process:
     async def kill(self) -> None:
         """Returns once it is dead."""
         self.killed = self.killed or not self.ended.done()
-        await self._born.wait()
+        await self._started.wait()
         self.signal(signal.SIGKILL)
         await asyncio.wait([self.ended])
 
-    async def _follow(self, line: ControlChannel[News], on_news: Callable[[News], None]) -> None:
+    async def _follow(self, channel: ControlChannel[FromChild], on_message: Callable[[FromChild], None]) -> None:
         try:
-            while (news := await line.hear()) is not None:
-                if isinstance(news, control_messages.Born):
-                    self.pid = news.pid
-                    self._born.set()
-                elif isinstance(news, control_messages.Listening):
-                    self.address = news.address
+            while (message := await channel.receive()) is not None:
+                if isinstance(message, control_messages.Started):
+                    self.pid = message.pid
+                    self._started.set()
+                elif isinstance(message, control_messages.Listening):
+                    self.address = message.address
                     self.listening.set()
-                elif isinstance(news, control_messages.Logged):
-                    log.log(news.level, "%s", news.text)
-                elif isinstance(news, control_messages.Exiting):
-                    self.exiting = news
-                on_news(news)
+                elif isinstance(message, control_messages.Logged):
+                    log.log(message.level, "%s", message.text)
+                elif isinstance(message, control_messages.Exiting):
+                    self.exiting = message
+                on_message(message)
         finally:
-            self._born.set()
+            self._started.set()
             self.listening.set()
-            await line.close()
+            await channel.close()

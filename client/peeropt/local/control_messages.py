@@ -1,4 +1,4 @@
-"""What the launcher and its children say to each other: one line of JSON each."""
+"""What the launcher and its children send each other: messages of one line of JSON."""
 
 import asyncio
 import contextlib
@@ -11,18 +11,18 @@ from peeropt_core.graphs.epoch_graph import Blueprint
 from peeropt_core.run_records import Progress
 
 
-class _Line(msgspec.Struct, frozen=True, tag=True):
+class _Message(msgspec.Struct, frozen=True, tag=True):
     pass
 
 
-class _Role(_Line, frozen=True):
+class _Role(_Message, frozen=True):
     state: str
     secret: str
     plugins: tuple[str, ...]
     import_path: tuple[str, ...]  # the launcher's, where it found them
 
 
-class Coordinate(_Role, frozen=True):
+class RunCoordinator(_Role, frozen=True):
     job: dict[str, Any]
     blueprint: Blueprint
     listen: str
@@ -35,7 +35,7 @@ class Handover(msgspec.Struct, frozen=True):
     fixed: bool  # the checkpoints end with the folder, so they never meet other rows
 
 
-class Attend(_Role, frozen=True):
+class RunAgent(_Role, frozen=True):
     name: str
     data: str | Handover  # a file of the agent's own, or rows from the launcher
     coordinator: str
@@ -43,92 +43,92 @@ class Attend(_Role, frozen=True):
     detours: dict[int, str] = {}
 
 
-class Release(_Line, frozen=True):
+class Release(_Message, frozen=True):
     """To an agent: hold no longer at this iteration or any before it."""
 
     iteration: int
 
 
-class Abandon(_Line, frozen=True):
+class Abandon(_Message, frozen=True):
     """To the coordinator: this agent is dead and nobody will restart it."""
 
     rank: int
 
 
-class Note(_Line, frozen=True):
+class Note(_Message, frozen=True):
     """To the coordinator: an event for its timeline."""
 
     kind: str
     text: str
 
 
-class StopRun(_Line, frozen=True):
+class StopRun(_Message, frozen=True):
     """To the coordinator: have the agents save and stop."""
 
 
-class Watch(_Line, frozen=True):
-    """To an agent: say `Idle` on finishing, or after standing still for so many seconds."""
+class Watch(_Message, frozen=True):
+    """To an agent: send `Idle` on finishing, or after standing still for so many seconds."""
 
     seconds: float
 
 
-class Born(_Line, frozen=True):
+class Started(_Message, frozen=True):
     pid: int
 
 
-class Listening(_Line, frozen=True):
+class Listening(_Message, frozen=True):
     address: str
 
 
-class Serving(_Line, frozen=True):
+class Serving(_Message, frozen=True):
     url: str  # of the live page
 
 
-class Idle(_Line, frozen=True):
+class Idle(_Message, frozen=True):
     finished: bool
 
 
-class Reached(_Line, frozen=True):
+class Reached(_Message, frozen=True):
     iteration: int
 
 
-class Reported(_Line, frozen=True):
+class Reported(_Message, frozen=True):
     progress: Progress
 
 
-class Logged(_Line, frozen=True):
+class Logged(_Message, frozen=True):
     level: int
     text: str
 
 
-class Exiting(_Line, frozen=True):
+class Exiting(_Message, frozen=True):
     error: str | None = None
     bad_input: bool = False
     dismissed: bool = False  # an agent that ends because the run has
 
 
-Order: TypeAlias = Coordinate | Attend | Release | Abandon | Note | StopRun | Watch
-News: TypeAlias = Born | Listening | Serving | Idle | Reached | Reported | Logged | Exiting
+ToChild: TypeAlias = RunCoordinator | RunAgent | Release | Abandon | Note | StopRun | Watch
+FromChild: TypeAlias = Started | Listening | Serving | Idle | Reached | Reported | Logged | Exiting
 
-Heard = TypeVar("Heard")
+Received = TypeVar("Received")
 
 
-class ControlChannel(Generic[Heard]):
+class ControlChannel(Generic[Received]):
     def __init__(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, kind: Any
     ) -> None:
         self._reader, self._writer = reader, writer
-        self._decoder: msgspec.json.Decoder[Heard] = msgspec.json.Decoder(kind)
+        self._decoder: msgspec.json.Decoder[Received] = msgspec.json.Decoder(kind)
 
     @classmethod
     async def over(cls, connection: socket.socket, kind: Any) -> Self:
         return cls(*await asyncio.open_unix_connection(sock=connection, limit=1 << 28), kind)
 
-    def say(self, line: Order | News) -> None:
+    def send(self, message: ToChild | FromChild) -> None:
         if not self._writer.is_closing():
-            self._writer.write(msgspec.json.encode(line) + b"\n")
+            self._writer.write(msgspec.json.encode(message) + b"\n")
 
-    async def hear(self) -> Heard | None:
+    async def receive(self) -> Received | None:
         """None once the other end is gone."""
         try:
             return self._decoder.decode(await self._reader.readuntil())

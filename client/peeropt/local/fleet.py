@@ -48,19 +48,19 @@ class Fleet:
 
     coordinator: Process
 
-    def __init__(self, setup: FleetConfig, observe: Callable[[Progress], None]) -> None:
-        self.plan = setup.plan
+    def __init__(self, config: FleetConfig, observe: Callable[[Progress], None]) -> None:
+        self.plan = config.plan
         self.agents: dict[int, Process] = {}
-        self.coordinator_folder = DiskFolder(setup.state / COORDINATOR)
+        self.coordinator_folder = DiskFolder(config.state / COORDINATOR)
         self.changed = asyncio.Event()
         # For whoever injects faults. The rank is None for the coordinator.
         self.marks: Sequence[int] = ()
         self.detours: Mapping[int, dict[int, str]] = {}
-        self.on_news: Callable[[int | None, control_messages.News], None] = lambda rank, news: None
+        self.on_message: Callable[[int | None, control_messages.FromChild], None] = lambda rank, message: None
 
-        self._setup, self._observe = setup, observe
+        self._config, self._observe = config, observe
         self._secret = secrets.token_hex()
-        self._address, self._page, self._page_shown = "127.0.0.1:0", setup.page, False
+        self._address, self._page, self._page_shown = "127.0.0.1:0", config.page, False
         self._data: list[str | control_messages.Handover] = []
         self._notes: list[control_messages.Note] = []
         self._gone: set[int] = set()  # ended, and not by the launcher's hand
@@ -91,13 +91,13 @@ class Fleet:
 
     def check(self, process: Process, name: str) -> None:
         if process.pid is None:
-            self._setup.fork_server.check()
+            self._config.fork_server.check()
         if process.exiting is not None and (error := process.exiting.error) is not None:
             bad_input = process.exiting.bad_input
             raise InputError(error) if bad_input else RunError(f"{name} failed: {error}")
 
     def state_of(self, rank: int) -> Path:
-        return self._setup.state / f"agent-{rank}"
+        return self._config.state / f"agent-{rank}"
 
     def address_of(self, rank: int) -> str | None:
         agent = self.agents[rank]
@@ -105,28 +105,28 @@ class Fleet:
 
     def note(self, kind: str, text: str) -> None:
         self._notes.append(control_messages.Note(kind, text))
-        self.coordinator.say(self._notes[-1])
+        self.coordinator.send(self._notes[-1])
 
     async def start_agent(self, rank: int) -> None:
-        order = control_messages.Attend(
+        role = control_messages.RunAgent(
             str(self.state_of(rank)),
             self._secret,
-            self._setup.plugins,
-            self._setup.import_path,
+            self._config.plugins,
+            self._config.import_path,
             self.plan.blueprint.names[rank],
             self._data[rank],
             self._address,
             tuple(self.marks),
             self.detours.get(rank, {}),
         )
-        self.agents[rank] = await self._start(rank, order)
+        self.agents[rank] = await self._start(rank, role)
 
     async def start_coordinator(self) -> None:
-        order = control_messages.Coordinate(
+        role = control_messages.RunCoordinator(
             str(self.coordinator_folder),
             self._secret,
-            self._setup.plugins,
-            self._setup.import_path,
+            self._config.plugins,
+            self._config.import_path,
             job_tables(self.plan.job),
             self.plan.blueprint,
             self._address,
@@ -134,14 +134,14 @@ class Fleet:
         )
         journal = Journal.load(self.coordinator_folder) if self._notes else None
         self._free_port()
-        self.coordinator = await self._start(None, order)
-        # Its predecessor has taken to the grave whatever it had not saved.
+        self.coordinator = await self._start(None, role)
+        # The notes that the killed coordinator had not saved are sent again.
         saved = {event.text for event in journal.events} if journal else set()
-        for line in self._notes:
-            if line.text not in saved:
-                self.coordinator.say(line)
+        for note in self._notes:
+            if note.text not in saved:
+                self.coordinator.send(note)
         for rank in self._gone:
-            self.coordinator.say(control_messages.Abandon(rank))
+            self.coordinator.send(control_messages.Abandon(rank))
 
     async def kill_coordinator(self) -> None:
         """Its port stays bound, or the system might hand it to somebody else meanwhile."""
@@ -159,31 +159,31 @@ class Fleet:
             self._reserved.close()
 
     def _data_for(self, rank: int) -> str | control_messages.Handover:
-        shard, scratch = self.plan.shards[rank], self._setup.scratch
+        shard, scratch = self.plan.shards[rank], self._config.scratch
         if isinstance(shard, Path):
             return str(shard)
         hand_over(shard, folder := scratch / f"rows-{rank}")
-        fixed = self._setup.state.is_relative_to(scratch)
+        fixed = self._config.state.is_relative_to(scratch)
         return control_messages.Handover(str(folder), shard.source, fixed)
 
-    async def _start(self, rank: int | None, order: control_messages.Order) -> Process:
-        process = await Process.start(self._setup.fork_server, order, partial(self._hear, rank))
+    async def _start(self, rank: int | None, role: control_messages.ToChild) -> Process:
+        process = await Process.start(self._config.fork_server, role, partial(self._on_message, rank))
         self._processes.add(process)
         process.ended.add_done_callback(lambda _: self._on_end(rank, process))
         return process
 
-    def _hear(self, rank: int | None, news: control_messages.News) -> None:
-        if isinstance(news, control_messages.Reported):
-            self._observe(news.progress)
-        elif isinstance(news, control_messages.Serving) and self._page and not self._page_shown:
-            click.echo(f"The live page is at {news.url}", err=True)
+    def _on_message(self, rank: int | None, message: control_messages.FromChild) -> None:
+        if isinstance(message, control_messages.Reported):
+            self._observe(message.progress)
+        elif isinstance(message, control_messages.Serving) and self._page and not self._page_shown:
+            click.echo(f"The live page is at {message.url}", err=True)
             wanted, self._page_shown = Address.parse(self._page), True
-            self._page = str(wanted._replace(port=urlsplit(news.url).port or wanted.port))
-        self.on_news(rank, news)
+            self._page = str(wanted._replace(port=urlsplit(message.url).port or wanted.port))
+        self.on_message(rank, message)
 
     def _on_end(self, rank: int | None, process: Process) -> None:
         self._processes.discard(process)
         if rank is not None and not process.killed:
             self._gone.add(rank)
-            self.coordinator.say(control_messages.Abandon(rank))
+            self.coordinator.send(control_messages.Abandon(rank))
         self.changed.set()

@@ -41,7 +41,7 @@ def allow_open_files(wanted: int) -> int:
 class ForkServer:
     def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="peeropt-"))
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         self._control, theirs = socket.socketpair()
         with theirs:
             self._process = subprocess.Popen(
@@ -55,7 +55,7 @@ class ForkServer:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with self._turn:
+        with self._lock:
             self._control.close()
         self._process.wait()
         shutil.rmtree(self.scratch, ignore_errors=True)  # in case it was killed
@@ -73,9 +73,9 @@ class ForkServer:
         )
 
     def fork(self) -> socket.socket:
-        """A socket to a new child, which waits for its order. Blocks while the server warms up."""
+        """A socket to a new child, which waits to be told its role. Blocks while the server warms up."""
         ours, theirs = socket.socketpair()
-        with theirs, self._turn:
+        with theirs, self._lock:
             try:
                 socket.send_fds(self._control, [b"."], [theirs.fileno()])
                 # macOS may flush a socket that is closed while in flight, so wait for the receipt.

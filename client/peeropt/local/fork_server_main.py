@@ -18,7 +18,7 @@ _OPEN_FILES = 4096  # a hub or the coordinator has up to two sockets for each of
 def main(scratch: str) -> None:
     set_defaults()
     allow_open_files(_OPEN_FILES)
-    from peeropt.local.child_main import live
+    from peeropt.local.child_main import run_child
 
     # The agents share few cores. One that is woken should not push out one that is at work.
     with contextlib.suppress(AttributeError, OSError):  # Linux alone has it
@@ -34,7 +34,7 @@ def main(scratch: str) -> None:
                 try:
                     control.close()
                     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-                    live(socket.socket(fileno=descriptors[0]))
+                    run_child(socket.socket(fileno=descriptors[0]))
                 except BaseException:
                     traceback.print_exc()
                 finally:

@@ -93,7 +93,7 @@ def serve_agent(flags: AgentFlags) -> None:
     check_names((name,), "This agent")
     if flaw := trust.credentials and trust.credentials.flaw():
         log.warning("%s", flaw)  # it still dials, so that the coordinator's log has the cause too
-    settings = AgentConfig(
+    config = AgentConfig(
         name,
         flags.coordinator,
         partial(flags.load, file),
@@ -111,8 +111,8 @@ def serve_agent(flags: AgentFlags) -> None:
         if file.policy is not None:
             audit_log = AuditLog(flags.audit_log or folder.path / FILE_NAME)
             audit_log.check()
-            settings = replace(settings, gate=Gate(Rules(file.policy, file.reading), audit_log))
-        ending = uvloop.run(_serve(flags, settings, env))
+            config = replace(config, gate=Gate(Rules(file.policy, file.reading), audit_log))
+        ending = uvloop.run(_serve(flags, config, env))
     if ending is None:
         return
     if ending.status in ("failed", "diverged"):
@@ -129,9 +129,9 @@ def _signer(trust: Trust) -> Signer | None:
     return CertificateSigner(trust.credentials)
 
 
-async def _serve(flags: AgentFlags, settings: AgentConfig, env: Environment) -> Ending | None:
+async def _serve(flags: AgentFlags, config: AgentConfig, env: Environment) -> Ending | None:
     """A standing agent has no ending."""
-    agent = StandingAgent(settings, env) if flags.serve else Agent(settings, env)
+    agent = StandingAgent(config, env) if flags.serve else Agent(config, env)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, agent.leave.set)
     async with flags.monitored(lambda: metric_values.of_agent(agent.epoch_run)):

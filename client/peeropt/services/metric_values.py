@@ -24,7 +24,7 @@ def of_coordinator(view: View) -> list[MetricValue]:
     agents.update(agent.state for agent in view.agents)
     links = Counter(dict.fromkeys(get_args(LinkState), 0))
     links.update(link.state for link in view.links)
-    readings = [
+    metrics = [
         MetricValue("run_phase", "1 for the phase that the run is in.", {view.phase: 1}, "phase"),
         MetricValue("run_agents", "Agents in each state.", agents, "state"),
         MetricValue("run_links", "Links in each state.", links, "state"),
@@ -32,7 +32,7 @@ def of_coordinator(view: View) -> list[MetricValue]:
         MetricValue("run_seconds", "Time spent solving.", view.seconds),
     ]
     straggler = straggler_of(view.agents)
-    readings += [
+    metrics += [
         MetricValue(
             "run_computing_seconds_total",
             "Each agent's time at its own work.",
@@ -53,14 +53,14 @@ def of_coordinator(view: View) -> list[MetricValue]:
         ),
     ]
     for now in view.history[-1:]:
-        readings += [
+        metrics += [
             MetricValue("run_iteration", "At the last sync point.", now.iteration),
             MetricValue("run_objective", "At the last sync point.", now.objective),
             MetricValue("run_residual", "The gap, or else the stationarity measure.", now.residual),
             MetricValue("run_consensus_error", "At the last sync point.", now.consensus_error),
             *_traffic("run", "between all agents", now.cost.messages, now.cost.bytes),
         ]
-    return readings
+    return metrics
 
 
 def of_queue(view: QueueView) -> list[MetricValue]:

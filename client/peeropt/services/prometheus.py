@@ -13,7 +13,7 @@ from peeropt_core.errors import InputError
 from peeropt_proto.address import Address
 
 
-class _Readings(Collector):
+class _Collector(Collector):
     def __init__(self, read: Callable[[], list[MetricValue]]) -> None:
         self._read = loop_snapshot(read)  # scrapes come on other threads
 
@@ -21,13 +21,13 @@ class _Readings(Collector):
         return map(_family, self._read())
 
 
-def _family(reading: MetricValue) -> Metric:
-    kind = CounterMetricFamily if reading.name.endswith("_total") else GaugeMetricFamily
-    name = f"peeropt_{reading.name}"
-    if not isinstance(reading.values, Mapping):
-        return kind(name, reading.meaning, reading.values)
-    family = kind(name, reading.meaning, labels=[reading.label])
-    for label, value in reading.values.items():
+def _family(metric: MetricValue) -> Metric:
+    kind = CounterMetricFamily if metric.name.endswith("_total") else GaugeMetricFamily
+    name = f"peeropt_{metric.name}"
+    if not isinstance(metric.values, Mapping):
+        return kind(name, metric.meaning, metric.values)
+    family = kind(name, metric.meaning, labels=[metric.label])
+    for label, value in metric.values.items():
         family.add_metric([label], value)
     return family
 
@@ -36,7 +36,7 @@ def _family(reading: MetricValue) -> Metric:
 def serve_metrics(address: str, read: Callable[[], list[MetricValue]]) -> Iterator[str]:
     """Give the URL. Enter it inside the event loop that `read` belongs to."""
     wanted, registry = Address.parse(address), CollectorRegistry()
-    registry.register(_Readings(read))
+    registry.register(_Collector(read))
     ProcessCollector(registry=registry)
     try:
         server, _ = start_http_server(wanted.port, wanted.host, registry)

@@ -9,13 +9,13 @@ from typing import TypeVar, get_args
 import htpy as h
 from markupsafe import Markup
 
-from peeropt.web.node_positions import place
+from peeropt.web.node_positions import layout
 from peeropt.web.page_data import PageData, shown
 from peeropt_core.graphs.graph import Edge, Edges, simple
 from peeropt_core.run_records import AgentState, AgentView, LinkState, LinkView
 
 MAX_LINKS = 2500  # of each state; more would be a solid patch
-_MAX_PLACED = 50_000  # links; beyond them no layout beats a circle
+_MAX_LAID_OUT = 50_000  # links; beyond them no layout beats a circle
 _MAX_NAMED = 16
 _MAX_TROUBLES = 5
 _EDGE = 210  # of the drawing, with its card's padding
@@ -44,9 +44,9 @@ def network(page: PageData) -> h.Element:
     agents = sorted(page.agents, key=lambda agent: agent.rank)
     ranks, named = tuple(agent.rank for agent in agents), len(agents) <= _MAX_NAMED
     count = len(page.links)
-    edges = simple((link.a, link.b) for link in page.links) if count <= _MAX_PLACED else ()
-    spots = place(ranks, edges) * (150 if named else 186)
-    points = {rank: (x, y) for rank, (x, y) in zip(ranks, spots.round(1).tolist(), strict=True)}
+    edges = simple((link.a, link.b) for link in page.links) if count <= _MAX_LAID_OUT else ()
+    positions = layout(ranks, edges) * (150 if named else 186)
+    points = {rank: (x, y) for rank, (x, y) in zip(ranks, positions.round(1).tolist(), strict=True)}
     scale = min(1.35, max(0.2, 5.2 / max(1, len(agents)) ** 0.5))
     by_state = {s: [link for link in page.links if link.state == s] for s in get_args(LinkState)}
     # Those in trouble come last, so that nothing covers them.
@@ -129,9 +129,9 @@ def _names(agents: Sequence[AgentView], points: Points, edges: Edges) -> Iterato
         name, here = shown(agent.name, 13), complex(*points[agent.rank])
         half, outer = _LETTER * len(name) / 2, -1j if here.imag < -1 else 1j
         ways = [complex(*points[sum(e) - agent.rank]) - here for e in edges if agent.rank in e]
-        spots = {outer: here + 25 * outer, -outer: here - 25 * outer}
-        spots |= {side: here + side * (18 + half) for side in (1, -1)}
-        troubles = {spot: trouble(spot, half, side, ways) for side, spot in spots.items()}
+        positions = {outer: here + 25 * outer, -outer: here - 25 * outer}
+        positions |= {side: here + side * (18 + half) for side in (1, -1)}
+        troubles = {spot: trouble(spot, half, side, ways) for side, spot in positions.items()}
         best = min(troubles, key=troubles.__getitem__)
         taken.append((best, half))
         yield h.text(".name", x=f"{best.real:g}", y=f"{best.imag + 4.5:g}")[name]

@@ -19,7 +19,7 @@ _SWEEPS = 60
 
 
 @lru_cache(maxsize=2)
-def place(ranks: tuple[int, ...], edges: Edges) -> Array:
+def layout(ranks: tuple[int, ...], edges: Edges) -> Array:
     """A point of [−1, 1]² for each of the ascending `ranks`."""
     if 2 * len(edges) >= _DENSE * len(ranks) * (len(ranks) - 1):
         return _circle(len(ranks))

@@ -32,9 +32,9 @@ WATCHING_SECONDS = 3.0  # a browser asks twice a second, or once from a hidden t
 @contextlib.contextmanager
 def serve_page(address: str, view: Callable[[], View | QueueView]) -> Iterator[str]:
     """Give the page's URL. Leaving waits, 3 s at most, until open tabs have the final state."""
-    wanted, board = Address.parse(address), _Board(view)
+    wanted, cache = Address.parse(address), _PageCache(view)
     try:
-        server = _Server(wanted, board)
+        server = _Server(wanted, cache)
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or "that is not a host"
         raise InputError(
@@ -43,7 +43,7 @@ def serve_page(address: str, view: Callable[[], View | QueueView]) -> Iterator[s
     with server, contextlib.ExitStack() as leaving:
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         leaving.callback(server.shutdown)
-        leaving.callback(board.close)
+        leaving.callback(cache.close)
         host = "localhost" if wanted.is_wildcard else wanted.host
         yield f"http://{Address(host, server.socket.getsockname()[1])}/"
 
@@ -54,7 +54,7 @@ def _drawn(view: View | QueueView) -> str:
     return document(page_of_view(view), live=True)
 
 
-class _Board:
+class _PageCache:
     """The page as last drawn. However many ask, drawing takes a tenth of a core at most."""
 
     def __init__(self, view: Callable[[], View | QueueView]) -> None:
@@ -106,9 +106,9 @@ class _Server(socketserver.ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = MAX_CONNECTIONS
 
-    def __init__(self, address: Address, board: _Board) -> None:
+    def __init__(self, address: Address, cache: _PageCache) -> None:
         self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        self.board = board
+        self.cache = cache
         self._slots = threading.Semaphore(MAX_CONNECTIONS)
         super().__init__(address, _Handler)
         # Another site's page can reach loopback under that site's name, by rebinding it.
@@ -160,17 +160,17 @@ class _Handler(BaseHTTPRequestHandler):
         return False
 
     def do_GET(self) -> None:
-        board, tab = self.server.board, self.headers.get("Peeropt-Tab", "")[:40]
+        cache, tab = self.server.cache, self.headers.get("Peeropt-Tab", "")[:40]
         if tab:
-            board.expect(tab)
-        page, is_last = board.page()
+            cache.expect(tab)
+        page, is_last = cache.page()
         self.send_response(HTTPStatus.OK)
         self.send_header("Content-Type", "text/html; charset=utf-8")
         self.send_header("Content-Length", str(len(page)))
         self.end_headers()
         self.wfile.write(page)
         if is_last:
-            board.dismiss(tab)
+            cache.dismiss(tab)
 
     def end_headers(self) -> None:
         self.send_header("Allow", "GET")

@@ -20,7 +20,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[h.Node]]) -> h.Elemen
     ]
 
 
-def _places(values: Vector) -> tuple[list[float], float]:
+def _positions(values: Vector) -> tuple[list[float], float]:
     """Of the values and of zero, from 0 to 1 on a common axis."""
     ends = np.append(np.nan_to_num(values, posinf=0, neginf=0), 0.0)
     ends /= np.abs(ends).max() or 1.0
@@ -30,7 +30,7 @@ def _places(values: Vector) -> tuple[list[float], float]:
 
 def bars(values: Vector) -> list[h.Element]:
     """From a common zero, to the left for a negative value."""
-    tips, zero = _places(values)
+    tips, zero = _positions(values)
     return [
         h.svg(".bar", aria_hidden="true")[
             h.rect(
@@ -47,8 +47,8 @@ def bars(values: Vector) -> list[h.Element]:
 
 def forest(intervals: Vector) -> list[h.Node]:
     """The lines of a forest plot, for rows of (lower, estimate, upper). A row of NaN has none."""
-    places, zero = _places(intervals.ravel())
-    lines = zip(intervals[:, 0], places[::3], places[1::3], places[2::3], strict=True)
+    positions, zero = _positions(intervals.ravel())
+    lines = zip(intervals[:, 0], positions[::3], positions[1::3], positions[2::3], strict=True)
     return [
         h.svg(".bar.forest", aria_hidden="true")[
             h.line(".tick", x1=percent(zero), x2=percent(zero), y1="-9", y2="19"),

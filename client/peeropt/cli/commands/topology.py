@@ -52,9 +52,9 @@ def command(
         for key, value in flags.items()
         if value is not None
     ]
-    plan = _blueprint(source, [*chosen, *settings])
-    graph = arrange(plan)
-    click.echo(json.dumps(_document(plan, graph)) if as_json else _text(plan, graph))
+    network = _blueprint(source, [*chosen, *settings])
+    graph = arrange(network)
+    click.echo(json.dumps(_document(network, graph)) if as_json else _text(network, graph))
 
 
 def _blueprint(source: str, settings: list[str]) -> "Blueprint":
@@ -77,74 +77,74 @@ def _blueprint(source: str, settings: list[str]) -> "Blueprint":
     return blueprint(job.network, job.agents, job.seed)
 
 
-def _document(plan: "Blueprint", graph: "EpochGraph") -> dict[str, Any]:
-    links = plan.arcs or graph.edges
+def _document(network: "Blueprint", graph: "EpochGraph") -> dict[str, Any]:
+    links = network.arcs or graph.edges
     tails, heads = ([link[end] for link in links] for end in (0, 1))
     return {
         "format": 1,
-        "agents": plan.agents,
+        "agents": network.agents,
         "links": len(graph.edges),
-        "directed": plan.arcs is not None,
+        "directed": network.arcs is not None,
         "diameter": graph.diameter,
         "spectral_gap": graph.spectrum.gap,
         "second_eigenvalue": graph.spectrum.second,
         "smallest_eigenvalue": graph.spectrum.smallest,
         "tree_root": graph.root,
         "tree_depth": graph.depth,
-        "names": plan.names,
+        "names": network.names,
         "degrees": [len(near) for near in graph.neighbours.values()],
         "edges": links,
         "weights": graph.W.toarray()[heads, tails].tolist(),
     }
 
 
-def _text(plan: "Blueprint", graph: "EpochGraph") -> str:
+def _text(network: "Blueprint", graph: "EpochGraph") -> str:
     degrees, spectrum = [len(near) for near in graph.neighbours.values()], graph.spectrum
     spread = f"{min(degrees)} to {max(degrees)}, mean {sum(degrees) / len(degrees):.2f}"
     facts = {
-        "agents": f"{plan.agents:,}",
+        "agents": f"{network.agents:,}",
         "links": f"{len(graph.edges):,}",
         "degrees": spread if min(degrees) < max(degrees) else str(degrees[0]),
         "diameter": str(graph.diameter),
-        "weights": plan.rule if plan.matrix is None else "from a matrix file",
+        "weights": network.rule if network.matrix is None else "from a matrix file",
         "spectral gap": f"{spectrum.gap:.4g} (second eigenvalue {spectrum.second:.6g}, "
         f"smallest {spectrum.smallest:.6g})",
-        "tree depth": f"{graph.depth}, from {plan.names[graph.root]}",
+        "tree depth": f"{graph.depth}, from {network.names[graph.root]}",
     }
-    facts |= _pattern_facts(plan, graph)
+    facts |= _pattern_facts(network, graph)
     lines = [f"{label:<14}{value}" for label, value in facts.items()]
-    if plan.agents <= _MOST_LISTED:
-        lines += ["", *_agent_lines(plan, graph)]
+    if network.agents <= _MOST_LISTED:
+        lines += ["", *_agent_lines(network, graph)]
     return "\n".join(lines)
 
 
-def _pattern_facts(plan: "Blueprint", graph: "EpochGraph") -> dict[str, str]:
+def _pattern_facts(network: "Blueprint", graph: "EpochGraph") -> dict[str, str]:
     """What differs where links point one way or change."""
     from peeropt_core.graphs.repair import one_way_links
 
     facts = {}
-    if plan.arcs is not None:
-        one_way = len(one_way_links(plan, graph.edges))
+    if network.arcs is not None:
+        one_way = len(one_way_links(network, graph.edges))
         facts["links"] = f"{len(graph.edges):,}, of which {one_way:,} point one way"
         facts["weights"] = "equal for all that an agent hears"
         facts["spectral gap"] = f"{1 - graph.spectrum.second:.4g}"
-    if changes := plan.changes:
+    if changes := network.changes:
         schedule = f"the {changes.schedule} schedule" if changes.schedule else ""
         failure = f"{100 * changes.failure:g}% of links absent" if changes.failure else ""
         facts["an iteration"] = ", ".join(filter(None, [schedule, failure]))
     return facts
 
 
-def _agent_lines(plan: "Blueprint", graph: "EpochGraph") -> list[str]:
+def _agent_lines(network: "Blueprint", graph: "EpochGraph") -> list[str]:
     from peeropt_core.formatting import name_some
 
     lists = {"neighbours": list(graph.neighbours.values())}
-    if plan.arcs is not None:
+    if network.arcs is not None:
         lists = {
-            "sends to": [[b for a, b in plan.arcs if a == rank] for rank in graph.members],
-            "hears from": [[a for a, b in plan.arcs if b == rank] for rank in graph.members],
+            "sends to": [[b for a, b in network.arcs if a == rank] for rank in graph.members],
+            "hears from": [[a for a, b in network.arcs if b == rank] for rank in graph.members],
         }
-    columns = [["rank", *(f"{rank:>4}" for rank in graph.members)], ["name", *plan.names]]
+    columns = [["rank", *(f"{rank:>4}" for rank in graph.members)], ["name", *network.names]]
     for title, by_rank in lists.items():
         columns.append([title, *(name_some(map(str, near), 12) for near in by_rank)])
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]

@@ -34,7 +34,7 @@ _KILLS: tuple[Kind, ...] = ("kill", "corrupt-checkpoint")
 
 
 @dataclass(eq=False)
-class _Strike:
+class _Injection:
     """One fault, and what has become of it."""
 
     fault: Fault
@@ -60,7 +60,7 @@ class Injector:
         self._clock = asyncio.get_running_loop().time
         journal = Journal.load(fleet.coordinator_folder) if job.faults else None
         earlier = load_fired(fleet.coordinator_folder) if journal else []
-        self._strikes: list[_Strike] = []
+        self._injections: list[_Injection] = []
         for fault in job.faults:
             report = FaultReport(fault.kind, fault.target(blueprint.names), fault.at)
             if entry := next((entry for entry in earlier if entry[0] == fault), None):
@@ -68,25 +68,25 @@ class Injector:
                 report = entry[1]
             # One that a stop has let pass fires where the run resumes.
             mark = max(fault.at, journal.iteration if journal else 0)
-            self._strikes.append(_Strike(fault, report, fault.ways(blueprint.edges), mark))
-        unfired = [strike for strike in self._strikes if strike.report.seconds is None]
-        self._pending = deque(sorted(unfired, key=lambda strike: strike.mark))
-        self._in_force: list[_Strike] = []
-        self._recovering: list[_Strike] = []
+            self._injections.append(_Injection(fault, report, fault.ways(blueprint.edges), mark))
+        unfired = [injection for injection in self._injections if injection.report.seconds is None]
+        self._pending = deque(sorted(unfired, key=lambda injection: injection.mark))
+        self._in_force: list[_Injection] = []
+        self._recovering: list[_Injection] = []
         self._reached: dict[int, int] = {}
         self._paused: set[int] = set()
         self._idle: dict[int, bool] = {}  # while the coordinator is down: whether each finished
         self._earlier_seconds = journal.seconds if journal else 0.0
         self._began: float | None = None
 
-        ways = {way for strike in unfired for way in strike.ways}
+        ways = {way for injection in unfired for way in injection.ways}
         self._proxy = Proxy(ways, job.seed, fleet.address_of, self._on_reset)
-        fleet.marks = sorted({strike.mark + after for strike in unfired for after in (0, 1)})
-        fleet.detours, fleet.on_news = self._proxy.detours, self._hear
+        fleet.marks = sorted({injection.mark + after for injection in unfired for after in (0, 1)})
+        fleet.detours, fleet.on_message = self._proxy.detours, self._on_message
 
     @property
     def reports(self) -> list[FaultReport]:
-        return [strike.report for strike in self._strikes]
+        return [injection.report for injection in self._injections]
 
     async def open(self) -> None:
         await self._proxy.open()
@@ -97,7 +97,7 @@ class Injector:
 
     async def act(self) -> None:
         """Do what is due. Called whenever the fleet has `changed`."""
-        if over := [strike for strike in self._in_force if self._is_over(strike)]:
+        if over := [injection for injection in self._in_force if self._is_over(injection)]:
             await self._heal(over)
         if self._pending and (mark := self._pending[0].mark) <= self._frontier():
             due = []
@@ -109,7 +109,7 @@ class Injector:
     async def stand_down(self) -> None:
         """Clear the way to a last checkpoint: fire no more, and heal all but the dead agents."""
         self._pending.clear()
-        await self._heal([strike for strike in self._in_force if strike.fault.kind not in _KILLS])
+        await self._heal([injection for injection in self._in_force if injection.fault.kind not in _KILLS])
         self._in_force.clear()
         self._release()
 
@@ -132,45 +132,45 @@ class Injector:
     def _frontier(self) -> int:
         return min((self._reached.get(rank, -1) for rank in self._active()), default=-1)
 
-    def _hear(self, rank: int | None, news: control_messages.News) -> None:
-        if isinstance(news, control_messages.Reported):
+    def _on_message(self, rank: int | None, message: control_messages.FromChild) -> None:
+        if isinstance(message, control_messages.Reported):
             if self._began is None:
-                self._began = self._clock() - news.progress.seconds
-            self._seen_at(news.progress.iteration)
-        elif isinstance(news, control_messages.Reached) and rank is not None:
-            self._reached[rank] = news.iteration
+                self._began = self._clock() - message.progress.seconds
+            self._seen_at(message.progress.iteration)
+        elif isinstance(message, control_messages.Reached) and rank is not None:
+            self._reached[rank] = message.iteration
             if self._recovering:
                 self._seen_at(self._frontier())
             self._fleet.changed.set()
-        elif isinstance(news, control_messages.Idle) and rank is not None:
-            self._idle[rank] = news.finished
+        elif isinstance(message, control_messages.Idle) and rank is not None:
+            self._idle[rank] = message.finished
             self._fleet.changed.set()
 
     def _seen_at(self, iteration: int) -> None:
-        for strike in [strike for strike in self._recovering if iteration > strike.beyond]:
-            self._recovering.remove(strike)
-            took = self._seconds() - (strike.report.healed_seconds or 0.0)
-            strike.report = replace(strike.report, recovery_seconds=took)
+        for injection in [injection for injection in self._recovering if iteration > injection.beyond]:
+            self._recovering.remove(injection)
+            took = self._seconds() - (injection.report.healed_seconds or 0.0)
+            injection.report = replace(injection.report, recovery_seconds=took)
 
-    def _is_over(self, strike: _Strike) -> bool:
-        if strike.fault.kind == "kill-coordinator":
+    def _is_over(self, injection: _Injection) -> bool:
+        if injection.fault.kind == "kill-coordinator":
             if all(self._idle.get(rank) for rank in self._active()) and any(self._idle.values()):
                 return True
             stuck = False in self._idle.values() or not self._active()
-            if stuck and strike.fault.seconds is None:
+            if stuck and injection.fault.seconds is None:
                 return True
-        return self._clock() >= strike.heal_at
+        return self._clock() >= injection.heal_at
 
-    async def _fire(self, due: list[_Strike]) -> None:
-        for strike in due:
-            strike.report = replace(strike.report, seconds=self._seconds())
-            seconds = strike.fault.seconds
-            if strike.fault.kind == "corrupt-checkpoint":
+    async def _fire(self, due: list[_Injection]) -> None:
+        for injection in due:
+            injection.report = replace(injection.report, seconds=self._seconds())
+            seconds = injection.fault.seconds
+            if injection.fault.kind == "corrupt-checkpoint":
                 seconds = seconds or 0.0  # the damage shows only when the agent is back
-            if seconds is not None and not strike.once:
-                strike.heal_at = self._clock() + seconds
-                asyncio.get_running_loop().call_at(strike.heal_at, self._fleet.changed.set)
-            self._fleet.note("fault", f"Injected the {strike}.")
+            if seconds is not None and not injection.once:
+                injection.heal_at = self._clock() + seconds
+                asyncio.get_running_loop().call_at(injection.heal_at, self._fleet.changed.set)
+            self._fleet.note("fault", f"Injected the {injection}.")
         self._in_force += due
         await self._enforce()
         for rank in {s.fault.agent for s in due if s.fault.kind == "corrupt-checkpoint"}:
@@ -182,34 +182,34 @@ class Injector:
         self._record()
         self._release()
 
-    async def _heal(self, over: list[_Strike]) -> None:
-        self._in_force = [strike for strike in self._in_force if strike not in over]
+    async def _heal(self, over: list[_Injection]) -> None:
+        self._in_force = [injection for injection in self._in_force if injection not in over]
         now = self._seconds()
         await self._enforce()
-        for strike in over:
-            self._healed(strike, now)
+        for injection in over:
+            self._healed(injection, now)
 
-    def _healed(self, strike: _Strike, seconds: float) -> None:
-        strike.report = replace(strike.report, healed_seconds=seconds)
-        strike.beyond = max(strike.mark, self._frontier())
-        self._recovering.append(strike)
-        self._fleet.note("healed", f"The {strike} is over.")
+    def _healed(self, injection: _Injection, seconds: float) -> None:
+        injection.report = replace(injection.report, healed_seconds=seconds)
+        injection.beyond = max(injection.mark, self._frontier())
+        self._recovering.append(injection)
+        self._fleet.note("healed", f"The {injection} is over.")
 
     def _on_reset(self, way: Way) -> None:
-        for strike in [strike for strike in self._in_force if strike.once]:
-            strike.ways -= {way, (way[1], way[0])}
-            if not strike.ways:
-                self._in_force.remove(strike)
-                self._healed(strike, self._seconds())
+        for injection in [injection for injection in self._in_force if injection.once]:
+            injection.ways -= {way, (way[1], way[0])}
+            if not injection.ways:
+                self._in_force.remove(injection)
+                self._healed(injection, self._seconds())
         self._impose(way, (way[1], way[0]))
 
     def _impose(self, *ways: Way) -> None:
         for way in ways:
-            faults = [strike.fault for strike in self._in_force if way in strike.ways]
+            faults = [injection.fault for injection in self._in_force if way in injection.ways]
             self._proxy.lanes[way].impose(Conditions.under(faults))
 
     async def _enforce(self) -> None:
-        fleet, faults = self._fleet, [strike.fault for strike in self._in_force]
+        fleet, faults = self._fleet, [injection.fault for injection in self._in_force]
         self._impose(*self._proxy.lanes)
         watch = control_messages.Watch(fleet.plan.job.recovery.patience)
         if not any(fault.kind == "kill-coordinator" for fault in faults):
@@ -219,7 +219,7 @@ class Injector:
             await fleet.kill_coordinator()
             self._idle.clear()
             for agent in fleet.agents.values():
-                agent.say(watch)
+                agent.send(watch)
 
         for rank, agent in list(fleet.agents.items()):
             kinds = {fault.kind for fault in faults if fault.agent == rank}
@@ -233,22 +233,22 @@ class Injector:
             elif agent.killed:
                 self._paused.discard(rank)
                 await fleet.start_agent(rank)
-                fleet.agents[rank].say(self._clearance())
+                fleet.agents[rank].send(self._release_message())
                 if fleet.coordinator.killed:
-                    fleet.agents[rank].say(watch)
+                    fleet.agents[rank].send(watch)
             elif rank in self._paused:
                 agent.signal(signal.SIGCONT)
                 self._paused.remove(rank)
 
-    def _clearance(self) -> control_messages.Release:
+    def _release_message(self) -> control_messages.Release:
         return control_messages.Release(self._pending[0].mark - 1 if self._pending else sys.maxsize)
 
     def _release(self) -> None:
         for agent in self._fleet.agents.values():
-            agent.say(self._clearance())
+            agent.send(self._release_message())
 
     def _record(self) -> None:
-        if fired := [(s.fault, s.report) for s in self._strikes if s.report.seconds is not None]:
+        if fired := [(s.fault, s.report) for s in self._injections if s.report.seconds is not None]:
             save_fired(self._fleet.coordinator_folder, fired)
 
 

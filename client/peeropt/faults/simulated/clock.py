@@ -11,7 +11,7 @@ class Host:
     """One simulated process. Every task and callback that it starts belongs to it."""
 
     def __init__(self, node: int) -> None:
-        self.node = node  # its place on the network: a rank, or COORDINATOR
+        self.node = node  # a rank, or COORDINATOR
         self.alive = True
         self.paused = False
         self.tasks: dict[asyncio.Task[Any], None] = {}
@@ -58,7 +58,7 @@ class _Call:
             self.callback(*self.args)
 
 
-class _Timeless(selectors.SelectSelector):
+class _JumpingSelector(selectors.SelectSelector):
     """Where the loop would sleep, the clock jumps."""
 
     now = 0.0
@@ -72,11 +72,11 @@ class _Timeless(selectors.SelectSelector):
 
 class VirtualLoop(asyncio.SelectorEventLoop):
     def __init__(self) -> None:
-        self._timeless = _Timeless()
-        super().__init__(self._timeless)
+        self._clock = _JumpingSelector()
+        super().__init__(self._clock)
 
     def time(self) -> float:
-        return self._timeless.now
+        return self._clock.now
 
     def call_soon(self, callback: Any, *args: Any, context: Context | None = None) -> Any:  # type: ignore[override]
         return _schedule(super().call_soon, (), callback, args, context)

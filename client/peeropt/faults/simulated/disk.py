@@ -20,7 +20,7 @@ class Disk:
         self.files: dict[str, _File] = {}
         self.durable: dict[str, _File] = {}  # the names, as of the folder's last flush
         self.full = 0  # by how many faults
-        self.fuse: tuple[int, Callable[[], None]] | None = None  # steps to go, and then what
+        self.crash_after: tuple[int, Callable[[], None]] | None = None  # steps to go, and the crash
 
     def copy(self) -> "Disk":
         twin = Disk()
@@ -98,10 +98,10 @@ class MemoryFolder:
         return self._disk.files[self._prefix + name]
 
     def _step(self) -> None:
-        if self._host.alive and self._disk.fuse is not None:
-            steps, blow = self._disk.fuse
-            self._disk.fuse = (steps - 1, blow) if steps else None
+        if self._host.alive and self._disk.crash_after is not None:
+            steps, crash = self._disk.crash_after
+            self._disk.crash_after = (steps - 1, crash) if steps else None
             if not steps:
-                blow()
+                crash()
         if not self._host.alive:
             raise OSError(errno.EIO, "The process is dead")

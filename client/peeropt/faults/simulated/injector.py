@@ -59,7 +59,7 @@ class SimulatedInjector:
         elif kind == "kill-submitter":
             node = ANALYST
         if mishap.link or kind in ("partition", "coordinator-cut"):
-            return self._on_wires(mishap)
+            return self._on_links(mishap)
         if kind in ("crash-in-save", "coordinator-crash-in-save"):
             return self._crash_in_save(node, mishap.seconds or 0.0)
         if kind == "pause":
@@ -110,11 +110,11 @@ class SimulatedInjector:
         return free
 
     def _crash_in_save(self, node: int, seconds: float) -> Heal:
-        def blow() -> None:
+        def crash() -> None:
             self._world.kill(self._world.hosts[node], power=self._random.random() < 0.7)
             later(seconds, self._heal, partial(self._start, [node]))
 
-        self._world.disks[node].fuse = self._random.randrange(6), blow
+        self._world.disks[node].crash_after = self._random.randrange(6), crash
         return lambda: None
 
     def _zombie(self, node: int) -> Heal:
@@ -132,7 +132,7 @@ class SimulatedInjector:
         later(self._random.uniform(0.0, 0.05), zombie.thaw)
         return partial(world.kill, zombie)
 
-    def _on_wires(self, mishap: Mishap) -> Heal:
+    def _on_links(self, mishap: Mishap) -> Heal:
         wires, kind = self._world.wires, mishap.kind
         others = [COORDINATOR] if kind == "coordinator-cut" else range(len(self._world.tables))
         links = [mishap.link] if mishap.link else [(mishap.agent, other) for other in others]

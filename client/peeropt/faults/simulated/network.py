@@ -14,7 +14,7 @@ from peeropt_proto.transport import Broken, Handler, Route, Stream
 from peeropt_proto.v1.peer_pb2 import Frame
 
 COORDINATOR = -1
-ANALYST = -1000  # the places between are for zombies
+ANALYST = -1000  # the numbers between are for zombies
 
 _LATENCY = (0.0002, 0.004)
 _PING_SECONDS = (7.0, 10.0)  # until a silent peer is noticed
@@ -29,8 +29,8 @@ class _End(Stream):
     host: str = ""
     holder: Holder | None = None
 
-    def __init__(self, wires: "MemoryNetwork", owner: Host, host: str) -> None:
-        self._wires, self.owner, self.host = wires, owner, host
+    def __init__(self, network: "MemoryNetwork", owner: Host, host: str) -> None:
+        self._network, self.owner, self.host = network, owner, host
         self.in_flight: deque[bytes | None] = deque()
         self.moving = False
         self.open = True
@@ -50,7 +50,7 @@ class _End(Stream):
         if not self.open:
             raise Broken("the connection was lost")
         if self.owner.alive:
-            self._wires.send(self.other, data)
+            self._network.send(self.other, data)
 
     def arrive(self, data: bytes | None) -> None:
         if data is not None:
@@ -162,41 +162,41 @@ def _host(host: Host) -> str:
 
 
 class MemoryTransport:
-    def __init__(self, wires: MemoryNetwork, host: Host) -> None:
-        self._wires, self._host = wires, host
+    def __init__(self, network: MemoryNetwork, host: Host) -> None:
+        self._network, self._host = network, host
 
     @asynccontextmanager
     async def serve(self, address: str, handlers: Mapping[Route, Handler]) -> AsyncIterator[str]:
-        wires = self._wires
-        wires.ports += 1
-        address = str(Address(_host(self._host), Address.parse(address).port or wires.ports))
-        wires.listeners[address] = self._host, handlers
+        network = self._network
+        network.ports += 1
+        address = str(Address(_host(self._host), Address.parse(address).port or network.ports))
+        network.listeners[address] = self._host, handlers
         try:
             yield address
         finally:
-            if wires.listeners[address][0] is self._host:
-                del wires.listeners[address]
+            if network.listeners[address][0] is self._host:
+                del network.listeners[address]
 
     @asynccontextmanager
     async def dial(self, address: str, route: Route, name: str | None) -> AsyncIterator[Stream]:
-        wires, waited = self._wires, 0.0
-        await asyncio.sleep(wires.latency(self._host, self._host))
+        network, waited = self._network, 0.0
+        await asyncio.sleep(network.latency(self._host, self._host))
         while True:
-            server, handlers = wires.listeners.get(address, (None, {}))
+            server, handlers = network.listeners.get(address, (None, {}))
             if server is None or not (server.alive and self._host.alive):
                 raise Broken("connection refused")
-            if not wires.silent(self._host, server):
+            if not network.silent(self._host, server):
                 break
             if (waited := waited + 1.0) > _CONNECT_SECONDS:
                 raise Broken("the connection timed out")
             await asyncio.sleep(1.0)
-        near, far = wires.connect(self._host, server)
+        near, far = network.connect(self._host, server)
         far.handler = server.spawn(_call(handlers[route], far))
-        far.handler.add_done_callback(lambda _: wires.close(far, abruptly=False), context=Context())
+        far.handler.add_done_callback(lambda _: network.close(far, abruptly=False), context=Context())
         try:
             yield near
         finally:
-            wires.close(near, abruptly=True)
+            network.close(near, abruptly=True)
 
     async def secure(self, carrier: Stream, name: str, *, client: bool) -> Stream:
         return carrier
