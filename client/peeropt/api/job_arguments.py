@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from peeropt.runs.result import Result, SyncPoint, history_of
+from peeropt.runs.result import Result, SyncPoint, sync_point
 from peeropt_core.job.spec import Job, parse_job
 from peeropt_core.job.toml_file import anchor, assign, source_tables
 from peeropt_core.run_records import Progress
@@ -31,13 +31,13 @@ def job_from(source: JobSource, keys: Mapping[str, Any]) -> Job:
 def observer(callback: Callable[[SyncPoint], None] | None) -> Callable[[Progress], None]:
     def observe(progress: Progress) -> None:
         if callback is not None:
-            callback(*history_of([progress]))
+            callback(sync_point(progress))
 
     return observe
 
 
 def warn_about(result: Result) -> None:
-    """At the line that has called our caller."""
+    """The warnings point to the user's line, which has called our caller."""
     for text in filter(None, (*result.warnings, result.message)):
         warnings.warn(text, RuntimeWarning, stacklevel=3)
 

@@ -37,10 +37,10 @@ def connect(
     proxy: str | None = None,
     wait: float = 900.0,
 ) -> "RemoteCoordinator":
-    """A way to the coordinator that runs with --serve at HOST:PORT. Each call dials it anew.
+    """A client of the coordinator that runs with --serve at HOST:PORT. Each call dials it anew.
 
     `certs` is an analyst's folder from `peeropt certs`, and `proxy` the URL of an HTTP proxy. A
-    call that has reached the coordinator bears with its absence for `wait` seconds.
+    call that has reached the coordinator dials it again for `wait` seconds if it goes away.
     """
     folder = None if certs is None else Path(certs)
     return RemoteCoordinator(client_for(address, folder, insecure, proxy, wait))
@@ -119,8 +119,8 @@ def _job(
     if not (source is None or is_file or isinstance(source, Mapping)):
         raise InputError("The sites hold the data. Give a .toml job, its tables, or only options.")
     known = KEYS | {name: f"data.{name}" for name in COLUMN_KEYS}
-    for name in keys.keys() - known.keys():
-        raise unknown("argument", name, known)
+    if others := keys.keys() - known.keys():
+        raise unknown("argument", min(others), known)
     load_plugins([os.fspath(plugin) for plugin in plugins])
     return job_from(source, {**{known[name]: keys[name] for name in keys}, **(settings or {})})
 

@@ -113,7 +113,7 @@ def _is_shard_list(data: Any) -> bool:
         return False
     first = data[0]
     if isinstance(first, tuple):
-        return len(first) == 2 and (hasattr(first[0], "__len__") and not isinstance(first[0], str))
+        return len(first) == 2 and _is_array(first[0])
     return isinstance(first, str | os.PathLike) or len(getattr(first, "shape", ())) == 2
 
 

@@ -1,5 +1,6 @@
 """What `peeropt submit` does, and what it prints meanwhile."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from peeropt.plugins import load_plugins
 from peeropt.run_folder.locking import default_folder
 from peeropt.services.analyst_client import AnalystClient, Watcher
 from peeropt.services.status import job_lines
-from peeropt.terminal.console import conclude, progress_line
+from peeropt.terminal.console import print_result, progress_line
 from peeropt_core.errors import InputError
 from peeropt_core.formatting import name_some, printable
 from peeropt_core.job.spec import Job, parse_job
@@ -65,14 +66,12 @@ def submit(flags: SubmitFlags) -> None:
 
 
 def _follow(client: AnalystClient, job: Job | int, out: Path, flags: SubmitFlags) -> None:
-    choices, numbers, print_status = (
-        Choices(out, overwrite=flags.overwrite),
-        set(),
-        status_printer(),
-    )
+    choices, print_status = Choices(out, overwrite=flags.overwrite), status_printer()
+    number = None
 
     def show_status(now: JobView) -> None:
-        numbers.add(now.id)
+        nonlocal number
+        number = now.id
         print_status(now)
 
     try:
@@ -83,10 +82,10 @@ def _follow(client: AnalystClient, job: Job | int, out: Path, flags: SubmitFlags
             else:
                 result = fetch_result(client, job, choices, watcher)
     except KeyboardInterrupt:
-        for number in numbers:
+        if number is not None:
             click.echo(f"The job goes on. Use --fetch {number} or --cancel {number}.", err=True)
         raise
-    conclude(result, out)
+    sys.exit(print_result(result, out))
 
 
 def status_printer(*, waits_only: bool = False) -> Callable[[JobView], None]:

@@ -220,7 +220,6 @@ def result_of(
         seconds=record.seconds,
         timing=tuple(record.timing.get(rank, Timing()) for rank in ranks if record.timing),
         simulated=simulated,
-        test=None,
         job=job_toml(_filled(job, blueprint, record)),
         history=history_of(record.history),
         model=model,
@@ -228,17 +227,18 @@ def result_of(
 
 
 def history_of(history: Sequence[Progress]) -> tuple[SyncPoint, ...]:
-    return tuple(
-        SyncPoint(
-            p.iteration,
-            p.seconds,
-            p.objective,
-            p.gap,
-            p.consensus_error,
-            sum(p.cost.messages),
-            sum(p.cost.bytes),
-        )
-        for p in history
+    return tuple(map(sync_point, history))
+
+
+def sync_point(progress: Progress) -> SyncPoint:
+    return SyncPoint(
+        progress.iteration,
+        progress.seconds,
+        progress.objective,
+        progress.gap,
+        progress.consensus_error,
+        sum(progress.cost.messages),
+        sum(progress.cost.bytes),
     )
 
 

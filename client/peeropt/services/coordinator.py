@@ -18,7 +18,7 @@ from peeropt.runs.result import result_of
 from peeropt.services import metric_values
 from peeropt.services.service_flags import ServiceFlags, check_http
 from peeropt.services.standing_coordinator import serve_queue
-from peeropt.terminal.console import conclude, progress_display
+from peeropt.terminal.console import print_result, progress_display
 from peeropt.web.loop_snapshot import loop_snapshot
 from peeropt.web.server import serve_page
 from peeropt_coordinator.coordinator import Coordinator
@@ -66,7 +66,7 @@ def serve_coordinator(flags: CoordinatorFlags) -> None:
         sys.exit(uvloop.run(_serve(flags, flags.job, trust)))
 
 
-async def _serve(flags: CoordinatorFlags, path: Path, trust: Trust) -> int | str | None:
+async def _serve(flags: CoordinatorFlags, path: Path, trust: Trust) -> int:
     """The exit status."""
     loop, interrupted = asyncio.get_running_loop(), asyncio.Event()
     written = load_job(path, flags.settings)
@@ -115,11 +115,7 @@ async def _serve(flags: CoordinatorFlags, path: Path, trust: Trust) -> int | str
             outcome, stored = await coordinator.run(flags.listen)
             result = result_of(job, network, outcome, model_from_bytes(stored) if stored else None)
             run_folder.save(result, out)
-        status: int | str | None = None
-        try:
-            conclude(result, out)
-        except SystemExit as leaving:  # not yet: the result is out, but the page may stay
-            status = leaving.code
+        status = print_result(result, out)
         if flags.linger and not interrupted.is_set():
             log.info("The run is over. The coordinator stays for %g s more.", flags.linger)
             with suppress(TimeoutError):

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import msgspec
 
 from peeropt.services.trust import transport_of
+from peeropt.summary.queue import queue_counts
 from peeropt_core.errors import InputError, RunError
-from peeropt_core.formatting import aligned, counted
+from peeropt_core.formatting import aligned
 from peeropt_core.queue_records import JobView, QueueView, recent
 from peeropt_core.run_records import View, straggler_of
 from peeropt_proto.array_codec import Refused
@@ -38,9 +39,7 @@ async def ask(address: str, trust: Trust, proxy: str | None = None) -> View | Qu
 def status_lines(view: View | QueueView) -> list[str]:
     if isinstance(view, View):
         return _run_lines(view)
-    present = sum(site.state != "away" for site in view.sites)
-    queued = sum(job.state == "queued" for job in view.jobs)
-    lines = [f"serving: {counted(present, 'site')} connected, {counted(queued, 'job')} queued"]
+    lines = [f"serving: {queue_counts(view)}"]
     if view.sites:
         rows = [(site.name, site.state, site.host) for site in view.sites]
         lines += ["", *aligned([("site", "state", "host"), *rows])]

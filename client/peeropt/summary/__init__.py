@@ -1,1 +1,1 @@
-"""A linear model as a statistician publishes it: the table of its coefficients."""
+"""What the terminal and the pages both show: the table of coefficients, and a queue's counts."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from peeropt.summary.terms import Term, Terms
 from peeropt_core.errors import unknown
-from peeropt_core.formatting import csv_cell, printable
+from peeropt_core.formatting import aligned, csv_cell, printable
 from peeropt_core.models.fitted import LinearModel
 
 _NOTES = {
@@ -50,7 +50,8 @@ class CoefficientTable:
         terms = Terms(model)
         whole = most is None or len(terms.coef) <= most
         entries = np.arange(len(terms.coef)) if whole else terms.strongest(most or 0)
-        figures = [field.name for field in fields(cls)][3:] if model.inference else []
+        names = [field.name for field in fields(cls)]
+        figures = names[names.index("errors") :] if model.inference else []
         return cls(
             terms=(*terms.of_intercepts(), *terms.of_features(entries)),
             ratio=model.response.ratio,
@@ -80,12 +81,7 @@ class CoefficientTable:
             headings += ["std error", "z" if self.dispersion is None else "t", "p"]
         headings += [self.ratio] if self.ratio else []
         headings += ["95% interval"] if self.errors else []
-        cells = [headings, *map(self._cells, self.terms)]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines = [
-            "  ".join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
-            for name, *rest in cells
-        ]
+        lines = aligned([headings, *map(self._cells, self.terms)], words=1)
         footer = self.footnotes()
         return "\n".join([*lines, *([""] if footer else []), *footer])
 

@@ -1,4 +1,4 @@
-"""What the terminal shows: progress on standard error, the result on standard output."""
+"""A run's progress on standard error, and its result on standard output."""
 
 import sys
 import time
@@ -11,7 +11,8 @@ import click
 from peeropt.runs.result import Result
 from peeropt.summary.table import CoefficientTable
 from peeropt.terminal.fitted_data import data_lines
-from peeropt_core.formatting import counted, metric, printable, size
+from peeropt.terminal.logs import say
+from peeropt_core.formatting import aligned, counted, metric, printable, size
 from peeropt_core.job.spec import Job
 from peeropt_core.models.fitted import LinearModel
 from peeropt_core.run_records import FINAL, Progress
@@ -56,8 +57,33 @@ def progress_line() -> Iterator[Callable[[Progress], None]]:
     yield show
 
 
-def conclude(result: Result, folder: Path | None, *, features: bool = False) -> None:
-    """Print the result, and exit with the status that goes with it."""
+def print_result(result: Result, folder: Path, *, features: bool = False) -> int:
+    """Gives the exit status that goes with it. `features` lists those with a nonzero weight."""
+    rows = list(_figures(result).items())
+    if features and isinstance(result.model, LinearModel):
+        named = zip(result.feature_names, result.coef, strict=True)
+        rows.append(("features", ", ".join(name for name, weight in named if weight)))
+    rows.append(("folder", str(folder)))
+    for fault in result.faults:
+        rows.append(("fault", f"{fault.kind} of {fault.target} at iteration {fault.at:,}"))
+    click.echo(printable("\n".join(aligned(rows))))
+    if isinstance(result.model, LinearModel) and result.status in FINAL:
+        most = _MAX_ESTIMATES if result.model.inference else _MAX_WEIGHTS
+        click.echo(f"\n{CoefficientTable.of(result.model, most)}")
+    for fault in result.unfired_faults:
+        say(f"Warning: the {fault.kind} at iteration {fault.at:,} never fired.")
+    for warning in result.warnings:
+        say(f"Warning: {warning}")
+    code = _EXIT[result.status]
+    if result.message:
+        say(f"{'Error' if code == 1 else 'Warning'}: {result.message}")
+    elif result.status == "stopped":
+        say("Stopped. Go on from here with --resume.")
+    return code
+
+
+def _figures(result: Result) -> dict[str, str]:
+    """The text of each line, by its title."""
     rows = {
         "status": result.status,
         "algorithm": f"{result.algorithm} on {counted(result.agents, 'agent')}"
@@ -81,34 +107,4 @@ def conclude(result: Result, folder: Path | None, *, features: bool = False) -> 
         rows["recoveries"] = str(result.recoveries)
     if result.lost_agents:
         rows["lost"] = ", ".join(result.names[rank] for rank in result.lost_agents)
-    for name, value in (result.test or {}).items():
-        rows[f"test {name}"] = metric(value)
-    if features and isinstance(result.model, LinearModel):
-        named = zip(result.model.schema.feature_names(), result.model.coef, strict=True)
-        rows["features"] = ", ".join(name for name, weight in named if weight)
-    if folder is not None:
-        rows["folder"] = str(folder)
-    width = max(map(len, rows))
-    for name, text in rows.items():
-        click.echo(printable(f"{name:<{width}}  {text}"))
-    for fault in result.faults:
-        click.echo(
-            printable(
-                f"{'fault':<{width}}  {fault.kind} of {fault.target} at iteration {fault.at:,}"
-            )
-        )
-    if isinstance(result.model, LinearModel) and result.status in FINAL:
-        most = _MAX_ESTIMATES if result.model.inference else _MAX_WEIGHTS
-        click.echo(f"\n{CoefficientTable.of(result.model, most)}")
-    for fault in result.unfired_faults:
-        click.echo(
-            printable(f"Warning: the {fault.kind} at iteration {fault.at:,} never fired."), err=True
-        )
-    for warning in result.warnings:
-        click.echo(f"Warning: {printable(warning)}", err=True)
-    code = _EXIT[result.status]
-    if result.message:
-        click.echo(f"{'Error' if code == 1 else 'Warning'}: {printable(result.message)}", err=True)
-    elif result.status == "stopped":
-        click.echo("Stopped. Go on from here with --resume.", err=True)
-    sys.exit(code)
+    return rows | {f"test {name}": metric(value) for name, value in (result.test or {}).items()}

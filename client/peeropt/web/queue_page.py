@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import htpy as h
 
+from peeropt.summary.queue import queue_counts
 from peeropt.web.document import header, html_page, run_cards
 from peeropt.web.page_data import page_of_view, shown
-from peeropt_core.formatting import counted
+from peeropt.web.tables import card
 from peeropt_core.queue_records import QueueView, recent
 
 _MAX_ROWS = 100
@@ -14,12 +15,9 @@ _RUN_CARDS = 4  # the script swaps parts by position, so an idle page has as man
 
 
 def queue_document(view: QueueView) -> str:
-    present = sum(site.state != "away" for site in view.sites)
-    queued = sum(job.state == "queued" for job in view.jobs)
-    standing = f"{counted(present, 'site')} connected, {counted(queued, 'job')} queued"
     tables = h.div("#queue")[_sites(view), _jobs(view)]
     if view.run is None:
-        title = h.header[h.h1["peeropt"], h.p[standing], h.p("#status.plain")["idle"]]
+        title = h.header[h.h1["peeropt"], h.p[queue_counts(view)], h.p("#status.plain")["idle"]]
         hidden = [h.div(hidden=True)] * _RUN_CARDS
         return html_page("idle", h.main[h.div(".stack")[title, tables], hidden], live=True)
     page = page_of_view(view.run)
@@ -50,8 +48,5 @@ def _card(
         h.tbody[(h.tr[(h.td[shown(cell)] for cell in row)] for row in rows[:_MAX_ROWS])],
     ]
     more = len(rows) - _MAX_ROWS
-    return h.section(f"#{title.lower()}.card")[
-        h.h2[title],
-        table if rows else h.p(".quiet")[empty],
-        h.p(".quiet")[f"and {more:,} more"] if more > 0 else None,
-    ]
+    rest = h.p(".quiet")[f"and {more:,} more"] if more > 0 else None
+    return card(title.lower(), title, table if rows else h.p(".quiet")[empty], rest)

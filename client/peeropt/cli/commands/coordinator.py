@@ -1,4 +1,4 @@
-"""`peeropt coordinator`: the bootstrap service."""
+"""`peeropt coordinator`: the service that agents register with."""
 
 from pathlib import Path
 from typing import Any

@@ -1,5 +1,6 @@
 """`peeropt run`: a whole job on this machine."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -75,7 +76,7 @@ def run_job(
         from peeropt.plugins import load_plugins
         from peeropt.run_folder.locking import default_folder
         from peeropt.runs.plan import make_plan
-        from peeropt.terminal.console import conclude, progress_display
+        from peeropt.terminal.console import print_result, progress_display
         from peeropt_core.job.spec import parse_job
         from peeropt_core.job.toml_file import assign, override, source_tables
 
@@ -90,4 +91,4 @@ def run_job(
         chosen = job.algorithm.name == "auto"
         with progress_display(plan.job, plan.blueprint.agents, chosen=chosen) as observe:
             result = run_plan(plan, choices, observe, fork_server)
-    conclude(result, out, features=features)
+    sys.exit(print_result(result, out, features=features))

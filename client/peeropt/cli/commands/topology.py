@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from peeropt.cli import shared_options
+from peeropt_core.errors import InputError
+from peeropt_core.formatting import aligned, name_some
 
 if TYPE_CHECKING:
     from peeropt_core.graphs.epoch_graph import Blueprint, EpochGraph
@@ -58,7 +60,6 @@ def command(
 
 
 def _blueprint(source: str, settings: list[str]) -> "Blueprint":
-    from peeropt_core.errors import InputError
     from peeropt_core.graphs.epoch_graph import blueprint
     from peeropt_core.graphs.topologies import TOPOLOGIES
     from peeropt_core.job.spec import parse_job
@@ -136,8 +137,6 @@ def _pattern_facts(network: "Blueprint", graph: "EpochGraph") -> dict[str, str]:
 
 
 def _agent_lines(network: "Blueprint", graph: "EpochGraph") -> list[str]:
-    from peeropt_core.formatting import name_some
-
     lists = {"neighbours": list(graph.neighbours.values())}
     if network.arcs is not None:
         lists = {
@@ -147,5 +146,4 @@ def _agent_lines(network: "Blueprint", graph: "EpochGraph") -> list[str]:
     columns = [["rank", *(f"{rank:>4}" for rank in graph.members)], ["name", *network.names]]
     for title, by_rank in lists.items():
         columns.append([title, *(name_some(map(str, near), 12) for near in by_rank)])
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    return aligned(list(zip(*columns, strict=True)))
