@@ -10,7 +10,13 @@ import click
 
 from peeropt.cli import data_options
 from peeropt.execution.execute import Choices
-from peeropt.execution.remote_run import client_for, fetch_result, run_remotely, submit_remotely, wait_for
+from peeropt.execution.remote_run import (
+    client_for,
+    fetch_result,
+    run_remotely,
+    submit_remotely,
+    wait_for,
+)
 from peeropt.plugins import load_plugins
 from peeropt.run_folder.locking import default_folder
 from peeropt.services.analyst_client import AnalystClient, Watcher

@@ -4,7 +4,17 @@ import os
 from pathlib import Path
 from typing import Any
 
-from peeropt.deploy.bundle import CERTS, COORDINATOR_PORT, JOB_FOLDER, RUNS, STATE, Bundle, DeploymentFlags, Member, write_bundle
+from peeropt.deploy.bundle import (
+    CERTS,
+    COORDINATOR_PORT,
+    JOB_FOLDER,
+    RUNS,
+    STATE,
+    Bundle,
+    DeploymentFlags,
+    Member,
+    write_bundle,
+)
 from peeropt.deploy.container_user import ContainerUser
 from peeropt.deploy.yaml_output import to_yaml, unexpanded
 from peeropt_core.atomic_files import DiskFolder, write_file

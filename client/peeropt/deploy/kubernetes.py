@@ -7,7 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from peeropt.deploy.bundle import AGENT_PORT, CERTS, COORDINATOR_PORT, IMAGE_USER, JOB_FOLDER, RUNS, STATE, Bundle, DeploymentFlags, Member, write_bundle
+from peeropt.deploy.bundle import (
+    AGENT_PORT,
+    CERTS,
+    COORDINATOR_PORT,
+    IMAGE_USER,
+    JOB_FOLDER,
+    RUNS,
+    STATE,
+    Bundle,
+    DeploymentFlags,
+    Member,
+    write_bundle,
+)
 from peeropt.deploy.certificate_folder import write_private
 from peeropt.deploy.yaml_output import to_yaml, unexpanded
 from peeropt_core.atomic_files import write_file

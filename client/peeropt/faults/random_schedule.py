@@ -21,9 +21,9 @@ SIMULATED = (
     "coordinator-cut",  # between one agent and the coordinator
     "stop",  # SIGTERM to the coordinator, and then everything is started again
 )
-# These change the members or the graph. After them the bits may differ, and the optimum must not.
-_REAL_LASTING = ("kill", "partition")
-_LASTING = (*_REAL_LASTING, "exile", "leave", "wipe")
+# An upheaval changes the members or the graph, or wipes a disk. The bits may then differ.
+_REAL_UPHEAVALS = ("kill", "partition")
+_UPHEAVALS = (*_REAL_UPHEAVALS, "exile", "leave", "wipe")
 
 # A share of the schedules run on standing services, and get one of these as well.
 _QUEUED_SHARE = 0.15
@@ -81,15 +81,15 @@ def draw(seed: int, plan: Plan, *, real: bool, upheavals: bool) -> Schedule:
     mishaps = [mishap(random.choice(kinds)) for _ in range(random.randint(1, 4))]
     spared, same_bits = list(range(agents)), True
     if upheavals and agents > 2 and random.random() < 0.4:
-        lasting = mishap(random.choice(_REAL_LASTING if real else _LASTING))
-        if lasting.kind == "partition":
-            lasting = replace(lasting, link=random.choice(edges))
-        if lasting.kind in _REAL_LASTING:
-            lasting = replace(lasting, seconds=None)
-        rest = [rank for rank in spared if lasting.link or rank != lasting.agent]
-        if _connected(plan, rest, lasting.link):
-            mishaps.append(lasting)
-            spared, same_bits = spared if lasting.kind == "wipe" else rest, False
+        upheaval = mishap(random.choice(_REAL_UPHEAVALS if real else _UPHEAVALS))
+        if upheaval.kind == "partition":
+            upheaval = replace(upheaval, link=random.choice(edges))
+        if upheaval.kind in _REAL_UPHEAVALS:
+            upheaval = replace(upheaval, seconds=None)
+        rest = [rank for rank in spared if upheaval.link or rank != upheaval.agent]
+        if _connected(plan, rest, upheaval.link):
+            mishaps.append(upheaval)
+            spared, same_bits = spared if upheaval.kind == "wipe" else rest, False
     unlistening: list[int] = []
     if not real and edges and random.random() < 0.3:
         unlistening = [*random.choice(edges), *(r for r in range(agents) if random.random() < 0.5)]

@@ -72,7 +72,9 @@ async def _follow(launcher: ControlChannel[ToChild], handle: Callable[[ToChild],
 
 
 async def _run_coordinator(
-    role: control_messages.RunCoordinator, transport: GrpcTransport, launcher: ControlChannel[ToChild]
+    role: control_messages.RunCoordinator,
+    transport: GrpcTransport,
+    launcher: ControlChannel[ToChild],
 ) -> None:
     def observe(progress: Progress) -> None:
         launcher.send(control_messages.Reported(progress))

@@ -15,7 +15,9 @@ log = logging.getLogger("peeropt")
 
 
 class Process:
-    def __init__(self, channel: ControlChannel[FromChild], on_message: Callable[[FromChild], None]) -> None:
+    def __init__(
+        self, channel: ControlChannel[FromChild], on_message: Callable[[FromChild], None]
+    ) -> None:
         self.pid: int | None = None
         self.address: str | None = None
         self.exiting: control_messages.Exiting | None = None  # stays None if it was killed
@@ -27,11 +29,11 @@ class Process:
 
     @classmethod
     async def start(
-        cls, fork_server: ForkServer, message: ToChild, on_message: Callable[[FromChild], None]
+        cls, fork_server: ForkServer, role: ToChild, on_message: Callable[[FromChild], None]
     ) -> "Process":
         connection = await asyncio.to_thread(fork_server.fork)
         process = cls(await ControlChannel.over(connection, FromChild), on_message)
-        process.send(message)
+        process.send(role)
         return process
 
     def send(self, message: ToChild) -> None:
@@ -49,7 +51,9 @@ class Process:
         self.signal(signal.SIGKILL)
         await asyncio.wait([self.ended])
 
-    async def _follow(self, channel: ControlChannel[FromChild], on_message: Callable[[FromChild], None]) -> None:
+    async def _follow(
+        self, channel: ControlChannel[FromChild], on_message: Callable[[FromChild], None]
+    ) -> None:
         try:
             while (message := await channel.receive()) is not None:
                 if isinstance(message, control_messages.Started):

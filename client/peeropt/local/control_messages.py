@@ -7,7 +7,7 @@ from typing import Any, Generic, Self, TypeAlias, TypeVar
 
 import msgspec
 
-from peeropt_core.graphs.epoch_graph import Blueprint
+from peeropt_core.graphs.blueprint import Blueprint
 from peeropt_core.run_records import Progress
 
 

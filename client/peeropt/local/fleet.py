@@ -56,7 +56,7 @@ class Fleet:
         # For whoever injects faults. The rank is None for the coordinator.
         self.marks: Sequence[int] = ()
         self.detours: Mapping[int, dict[int, str]] = {}
-        self.on_message: Callable[[int | None, control_messages.FromChild], None] = lambda rank, message: None
+        self.on_message: Callable[[int | None, control_messages.FromChild], None] = lambda *_: None
 
         self._config, self._observe = config, observe
         self._secret = secrets.token_hex()
@@ -167,7 +167,9 @@ class Fleet:
         return control_messages.Handover(str(folder), shard.source, fixed)
 
     async def _start(self, rank: int | None, role: control_messages.ToChild) -> Process:
-        process = await Process.start(self._config.fork_server, role, partial(self._on_message, rank))
+        process = await Process.start(
+            self._config.fork_server, role, partial(self._on_message, rank)
+        )
         self._processes.add(process)
         process.ended.add_done_callback(lambda _: self._on_end(rank, process))
         return process

@@ -73,7 +73,7 @@ class ForkServer:
         )
 
     def fork(self) -> socket.socket:
-        """A socket to a new child, which waits to be told its role. Blocks while the server warms up."""
+        """A socket to a new child, which waits for its role. Blocks while the server warms up."""
         ours, theirs = socket.socketpair()
         with theirs, self._lock:
             try:

@@ -14,7 +14,8 @@ from peeropt_core.data.read import read_table
 from peeropt_core.data.schema import Schema
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError
-from peeropt_core.graphs.epoch_graph import Blueprint, arrange, blueprint
+from peeropt_core.graphs.blueprint import Blueprint, blueprint
+from peeropt_core.graphs.epoch_graph import arrange
 from peeropt_core.job.spec import Job
 from peeropt_core.models.fitted import Model
 from peeropt_core.run_records import RunRecord

@@ -14,7 +14,7 @@ from peeropt.summary.table import CoefficientTable
 from peeropt_core.arrays import Array
 from peeropt_core.data.table import Table
 from peeropt_core.errors import InputError, RunError
-from peeropt_core.graphs.epoch_graph import Blueprint
+from peeropt_core.graphs.blueprint import Blueprint
 from peeropt_core.graphs.repair import one_way_links
 from peeropt_core.job.spec import AlgorithmSpec, Job, job_toml
 from peeropt_core.models.fitted import STOPPED_WARNING, LinearModel, Model, read_rows, rows_from

@@ -25,7 +25,7 @@ from peeropt_coordinator.coordinator import Coordinator
 from peeropt_core.algorithms.selection import settle
 from peeropt_core.atomic_files import DiskFolder
 from peeropt_core.errors import InputError
-from peeropt_core.graphs.epoch_graph import blueprint
+from peeropt_core.graphs.blueprint import blueprint
 from peeropt_core.job.toml_file import load_job
 from peeropt_core.models.fitted import model_from_bytes
 from peeropt_proto.grpc_transport import GrpcTransport

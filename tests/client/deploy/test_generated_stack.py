@@ -9,7 +9,7 @@ import pytest
 import tomli_w
 import yaml
 
-from peeropt_core.graphs.epoch_graph import blueprint
+from peeropt_core.graphs.blueprint import blueprint
 from peeropt_core.job.toml_file import load_job
 from peeropt_proto.tls.credentials import read_credentials
 from tests.support.containers import compose_command, inspect, on_docker, run

@@ -10,6 +10,7 @@ import tomli_w
 import yaml
 
 import peeropt
+from peeropt_core.job.toml_file import load_job
 from peeropt_proto.tls.credentials import read_credentials
 from tests.support import middleboxes
 from tests.support.containers import inspect, on_docker, run
@@ -54,6 +55,15 @@ def test_a_bad_policy_is_refused_before_anything_is_written(tmp_path):
     flags = ("--out", tmp_path / "stack", "--serve", "--policy", tmp_path / "policy.toml")
     assert "min_row" in invoke("compose", awkward_job(tmp_path), *flags, status=2)
     assert not (tmp_path / "stack").exists()
+
+
+def test_the_reading_keys_go_to_the_sites_and_still_hold_for_the_test_file(tmp_path):
+    write_sites(tmp_path)
+    flags = ("--out", tmp_path / "stack", "--serve", "--engine=rootful")
+    invoke("compose", tmp_path / "job.toml", *flags, "--set", f"data.test={tmp_path}/Bonn.csv")
+    data = load_job(tmp_path / "stack/job/job.toml").data
+    assert (data.names, data.test_reading.names) == (None, (*FEATURES, "y", "ill", "visits"))
+    assert "--set=data.names=" in (tmp_path / "stack/compose.yaml").read_text()
 
 
 def write_sites(folder):

@@ -1,11 +1,8 @@
-"""`peeropt run` as a process among processes: signals, leftovers, and what it refuses."""
+"""`peeropt run` as a process among processes: its signals, and what it leaves behind."""
 
-import asyncio
 import contextlib
 import os
 import re
-import resource
-import shutil
 import signal
 import sys
 import urllib.request
@@ -16,18 +13,13 @@ from pathlib import Path
 import pytest
 
 from peeropt.execution.local_run import LocalRun
-from peeropt.faults.real.fired_faults import FIRED_FAULTS, load_fired
-from peeropt.faults.real.injector import Injector
-from peeropt.local.fleet import Fleet, FleetConfig
+from peeropt.faults.real.fired_faults import FIRED_FAULTS
 from peeropt.local.fork_server import ForkServer
 from peeropt.run_folder import files as run_folder
-from peeropt_core.atomic_files import DiskFolder
-from peeropt_core.errors import InputError, RunError
-from peeropt_core.job.faults import Fault
-from tests.conftest import ROOT
+from peeropt_core.errors import RunError
 from tests.support.processes import PATIENCE, background, peeropt, wait_until, write_job
 from tests.support.real_runs import ENDLESS, FIXED, SHARDS, Launcher, resumed_from, until
-from tests.support.simulation import make_shards, plan_of
+from tests.support.simulation import plan_of
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 PAUSE = {"kind": "pause", "agent": 1, "at": 30}
@@ -147,66 +139,3 @@ def test_a_fork_server_that_cannot_import_is_reported(tmp_path, monkeypatch, cap
     with pytest.raises(RunError, match="starts the agents has ended with status 1"):
         LocalRun(plan_of(SHARDS, **FIXED), print).run()
     assert "a broken installation" in capfd.readouterr().err
-
-
-@pytest.mark.parametrize(
-    ("fault", "complaint"),
-    [
-        ({"kind": "cut", "link": [0, 2]}, r"the graph has no link \[0, 2\]"),
-        ({"kind": "delay", "link": [3, 1]}, r"the graph has no link \[3, 1\]"),
-        ({"kind": "partition", "groups": [[0, 1, 2, 3]]}, "no link for it to hit"),
-        ({"kind": "partition", "groups": [[0, 1], [1, 2]]}, "names an agent twice"),
-        ({"kind": "reset", "link": [1, 1]}, "names an agent twice"),
-        ({"kind": "kill", "agent": 4}, "the agents are 0 to 3"),
-        ({"kind": "kill", "link": [0, 1]}, "is aimed at agent"),
-        ({"kind": "pause", "agent": 0, "rate": 5}, "Only a throttle"),
-    ],
-)
-def test_a_fault_that_cannot_happen_is_refused_before_anything_starts(fault, complaint):
-    with pytest.raises(InputError, match=complaint):
-        LocalRun(plan_of(SHARDS, **FIXED, faults=[{**fault, "at": 1}]), print)
-
-
-def test_agents_in_no_group_form_one_more():
-    ring = [(0, 1), (1, 2), (2, 3), (0, 3)]
-    ways = Fault("partition", 0, groups=((0,), (1,))).ways(ring)
-    assert ways == {(0, 1), (1, 0), (1, 2), (2, 1), (0, 3), (3, 0)}
-
-
-def test_only_the_links_that_faults_hit_take_a_detour(tmp_path):
-    plan = plan_of(SHARDS, **FIXED, faults=[{"kind": "cut", "link": [2, 1], "at": 1}, PAUSE])
-
-    async def detours():
-        fleet = Fleet(FleetConfig(plan, None, tmp_path, tmp_path, (), None), print)
-        injector = Injector(fleet)
-        await injector.open()
-        await injector.close()
-        return {rank: list(addresses) for rank, addresses in fleet.detours.items()}
-
-    assert asyncio.run(detours()) == {1: [2], 2: [1]}
-
-
-def test_the_limit_on_open_files_is_raised_as_far_as_a_run_needs():
-    plan = plan_of(make_shards(sizes=[2] * 200), **FIXED, faults=[{"kind": "delay", "at": 0}])
-    before = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (256, before[1]))
-    try:
-        LocalRun(plan, print)
-        assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] > 200 + 4 * 200
-    finally:
-        resource.setrlimit(resource.RLIMIT_NOFILE, before)
-
-
-def test_too_many_faulty_links_are_refused():
-    job = {**FIXED, "network": {"topology": "complete"}, "faults": [{"kind": "delay", "at": 0}]}
-    with pytest.raises(InputError, match="2,016 links"):
-        LocalRun(plan_of(make_shards(sizes=[2] * 64), **job), print)
-
-
-def test_the_record_of_fired_faults_opens_in_format_1_and_a_newer_one_is_refused(tmp_path):
-    shutil.copy(ROOT / "tests/fixtures/formats/faults-1.json", tmp_path / FIRED_FAULTS)
-    ((fault, report),) = load_fired(DiskFolder(tmp_path))
-    assert (fault, report.seconds) == (Fault("kill", 50, agent=2), 0.25)
-    (tmp_path / FIRED_FAULTS).write_text('{"format": 2}')
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
-        load_fired(DiskFolder(tmp_path))

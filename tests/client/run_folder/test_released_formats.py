@@ -55,6 +55,7 @@ def test_a_run_folder_of_format_1_opens_whole(tmp_path):
     assert result.predict(FORMATS / "stopped-run-1/rows.csv") == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_journal_and_checkpoints_of_format_1_are_resumed(stopped):
     done = processes.peeropt("run", "job.toml", "--out", "run", "--resume", cwd=stopped)
     assert done.returncode == 0, done.stderr

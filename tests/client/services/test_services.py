@@ -1,7 +1,6 @@
 """The services as an operator meets them, on loopback."""
 
 import json
-import logging
 import re
 import signal
 import socket
@@ -12,7 +11,6 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from peeropt.deploy.certificate_folder import CertificateFolder, holders_called
-from peeropt.terminal import logs
 from tests.support.containers import guide_section
 from tests.support.deployments import invoke
 from tests.support.processes import (
@@ -119,25 +117,9 @@ def test_metrics_status_page_heartbeat_and_json_logs_follow_a_run(tmp_path, star
     assert "No coordinator answers" in invoke("status", "--coordinator", address, status=1)
 
 
+@pytest.mark.slow
 def test_an_error_is_a_json_line_too(tmp_path, start):
     flags = ("--coordinator", "127.0.0.1:0", "--data", 'no "such"', "--log-format", "json")
     assert start("agent", "agent", *flags).wait(PATIENCE) == 2
     entry = json.loads((tmp_path / "agent.log").read_text())
     assert entry["level"] == "error" and 'no file no "such"' in entry["message"]
-
-
-def test_refusals_cannot_flood_the_log(monkeypatch, capsys):
-    now = [1.0]
-    monkeypatch.setattr(logs, "monotonic", lambda: now[0])
-    monkeypatch.setattr(logging.root, "handlers", [])
-    logs.show_logs()
-    for number in range(1000):
-        logging.warning("Refused peer %d.", number // 10)
-    logging.warning("Waiting for Paris.")
-    now[0] += 31
-    logging.warning("Refused peer 0.")
-    assert capsys.readouterr().err.splitlines() == [
-        *(f"Refused peer {number}." for number in range(20)),
-        "Waiting for Paris.",
-        "Refused peer 0. (980 more were not shown.)",
-    ]

@@ -91,3 +91,19 @@ def test_the_command_submits_lists_cancels_and_fetches(study, tmp_path):
     assert "cancelled before it began" in invoke("submit", *at, "--cancel", absent)
     assert "has no result" in invoke("submit", *at, "--fetch", absent, status=1)
     assert json.loads(invoke("status", *at, "--json"))["jobs"][-2]["state"] == "stopped"
+
+
+def test_a_bad_test_file_queues_nothing_or_else_costs_no_model(study, tmp_path, caplog):
+    remote, test = study.remote, tmp_path / "test.csv"
+    np.savetxt(test, np.column_stack(SHARDS["Oslo"]), delimiter=",")
+    before = remote.jobs()
+    for call in (remote.solve, remote.submit):
+        with pytest.raises(peeropt.InputError, match="has no header"):
+            call(loss="squared", formula="y ~ x0", test=test)
+    assert remote.jobs() == before
+
+    job = remote.submit(loss="squared", test=test)  # this job does not tell that there are names
+    assert "only if the sites' columns have no names" in caplog.text
+    assert (remote.fetch(job).test, "not scored" in caplog.text) == (None, True)
+    write_site(test, *SHARDS["Oslo"])
+    assert remote.fetch(job).test["rows"] == len(SHARDS["Oslo"][1])

@@ -1,6 +1,5 @@
 """Both pages in headless Chromium."""
 
-import os
 import re
 import shutil
 import signal
@@ -15,6 +14,7 @@ from peeropt.web import server
 from peeropt.web.report import report_html
 from peeropt.web.server import serve_page
 from peeropt_core.run_records import AgentView, Event, LinkView
+from tests.conftest import unavailable
 from tests.support.pages import HOSTILE, ring_view, simulated_result
 from tests.support.processes import (
     PATIENCE,
@@ -44,8 +44,7 @@ def chromium():
     binary = shutil.which("chromium") or shutil.which("chromium-browser")
     driver = shutil.which("chromedriver")
     if not (binary and driver):
-        give_up = pytest.fail if os.environ.get("PEEROPT_NO_SKIPS") else pytest.skip
-        give_up("chromium and chromedriver are not on the PATH")
+        unavailable("chromium and chromedriver are not on the PATH")
     options = webdriver.ChromeOptions()
     options.binary_location = binary
     for flag in FLAGS:

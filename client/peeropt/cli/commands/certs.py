@@ -68,7 +68,7 @@ def command(
 
 def _agents_of(job: Path, plugins: tuple[str, ...]) -> tuple[str, ...]:
     from peeropt.plugins import load_plugins
-    from peeropt_core.graphs.epoch_graph import blueprint
+    from peeropt_core.graphs.blueprint import blueprint
     from peeropt_core.job.toml_file import load_job
 
     load_plugins(plugins)

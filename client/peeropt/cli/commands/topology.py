@@ -11,7 +11,8 @@ from peeropt_core.errors import InputError
 from peeropt_core.formatting import aligned, name_some
 
 if TYPE_CHECKING:
-    from peeropt_core.graphs.epoch_graph import Blueprint, EpochGraph
+    from peeropt_core.graphs.blueprint import Blueprint
+    from peeropt_core.graphs.epoch_graph import EpochGraph
 
 _MOST_LISTED = 50
 
@@ -60,7 +61,7 @@ def command(
 
 
 def _blueprint(source: str, settings: list[str]) -> "Blueprint":
-    from peeropt_core.graphs.epoch_graph import blueprint
+    from peeropt_core.graphs.blueprint import blueprint
     from peeropt_core.graphs.topologies import TOPOLOGIES
     from peeropt_core.job.spec import parse_job
     from peeropt_core.job.toml_file import load_job, override

@@ -109,7 +109,7 @@ class Injector:
     async def stand_down(self) -> None:
         """Clear the way to a last checkpoint: fire no more, and heal all but the dead agents."""
         self._pending.clear()
-        await self._heal([injection for injection in self._in_force if injection.fault.kind not in _KILLS])
+        await self._heal([one for one in self._in_force if one.fault.kind not in _KILLS])
         self._in_force.clear()
         self._release()
 
@@ -147,7 +147,7 @@ class Injector:
             self._fleet.changed.set()
 
     def _seen_at(self, iteration: int) -> None:
-        for injection in [injection for injection in self._recovering if iteration > injection.beyond]:
+        for injection in [one for one in self._recovering if iteration > one.beyond]:
             self._recovering.remove(injection)
             took = self._seconds() - (injection.report.healed_seconds or 0.0)
             injection.report = replace(injection.report, recovery_seconds=took)
@@ -196,7 +196,7 @@ class Injector:
         self._fleet.note("healed", f"The {injection} is over.")
 
     def _on_reset(self, way: Way) -> None:
-        for injection in [injection for injection in self._in_force if injection.once]:
+        for injection in [one for one in self._in_force if one.once]:
             injection.ways -= {way, (way[1], way[0])}
             if not injection.ways:
                 self._in_force.remove(injection)

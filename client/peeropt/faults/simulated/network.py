@@ -192,7 +192,9 @@ class MemoryTransport:
             await asyncio.sleep(1.0)
         near, far = network.connect(self._host, server)
         far.handler = server.spawn(_call(handlers[route], far))
-        far.handler.add_done_callback(lambda _: network.close(far, abruptly=False), context=Context())
+        far.handler.add_done_callback(
+            lambda _: network.close(far, abruptly=False), context=Context()
+        )
         try:
             yield near
         finally:

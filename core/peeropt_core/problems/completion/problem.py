@@ -18,8 +18,8 @@ from peeropt_core.arrays import Array, Indices, Matrix, Vector
 from peeropt_core.constraints import L1Ball
 from peeropt_core.data.kinds.ratings import Ratings, encode_ratings
 from peeropt_core.errors import Diverged, InputError
-from peeropt_core.models.matrix_model import MatrixModel
 from peeropt_core.models.low_rank import Factors, compress
+from peeropt_core.models.matrix_model import MatrixModel
 from peeropt_core.network import UNION, Message, Network
 from peeropt_core.problems.base import MAX_SIZE, Assessment, Problem, Site
 from peeropt_core.problems.completion.biases import DEFAULT_RIDGE, fit_biases

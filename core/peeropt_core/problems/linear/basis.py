@@ -13,7 +13,14 @@ import numpy as np
 from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.network import Message, Network
 from peeropt_core.problems.linear.empirical_risk import EPSILON, Risk
-from peeropt_core.problems.linear.hessian import damped, gram, lower_triangle, positive, solve_scaled, symmetric
+from peeropt_core.problems.linear.hessian import (
+    damped,
+    gram,
+    lower_triangle,
+    positive,
+    solve_scaled,
+    symmetric,
+)
 
 # Beyond this condition number of A, a sum in A's own coordinates keeps under half of the digits.
 _ILL_CONDITIONED = 1e4

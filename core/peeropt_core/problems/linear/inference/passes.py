@@ -13,8 +13,8 @@ import numpy as np
 from peeropt_core.arrays import Array, Indices, Vector
 from peeropt_core.losses import Link
 from peeropt_core.losses.family import Dispersion
-from peeropt_core.models.linear_model import LinearModel
 from peeropt_core.models.inference import Inference, StandardError, Unidentified
+from peeropt_core.models.linear_model import LinearModel
 from peeropt_core.network import CONCATENATION, Message, Network
 from peeropt_core.problems.linear.basis import Basis
 from peeropt_core.problems.linear.empirical_risk import Risk

@@ -17,7 +17,9 @@ async def pool_intercepts(
     if net.masked:
         return mean, ()
     spelling = np.array([*name.encode(errors="replace"), _END_OF_NAME], dtype=np.int64)
-    rows, letters = await net.total(np.array([[net.rank, intercept]]), spelling, combine=CONCATENATION)
+    rows, letters = await net.total(
+        np.array([[net.rank, intercept]]), spelling, combine=CONCATENATION
+    )
     words = np.split(letters, np.flatnonzero(letters == _END_OF_NAME)[:-1] + 1)
     names = [bytes(word[:-1].tolist()).decode() for word in words]
     return mean, tuple(SiteIntercept(names[at], float(rows[at, 1])) for at in rows[:, 0].argsort())
