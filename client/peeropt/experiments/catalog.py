@@ -34,9 +34,11 @@ class Run(Section, frozen=True):
 
 
 class Experiment(Section, frozen=True):
+    """The runs behind one of a paper's figures, with the claims that the paper draws from it."""
+
     title: str
     paper: str
-    source: str  # a generator in synthetic.py, or a data set in real.py
+    source: str  # a generator in synthetic_data.py, or a data set in real_data.py
     job: Tables
     runs: dict[str, Run]
     panels: list[Panel]
@@ -59,6 +61,7 @@ def load(name: str, *, quick: bool = False) -> Experiment:
 
 
 def overlaid(base: Mapping[str, Any], top: Mapping[str, Any]) -> Tables:
+    """`base` with the keys of `top` laid over it, table by table."""
     both = dict(base)
     for key, value in top.items():
         nested = isinstance(value, Mapping) and key in base

@@ -43,6 +43,11 @@ class _Run:
 
 
 class Trials:
+    """Runs the job once without faults, and then judges runs under random faults against that.
+
+    The runs take place in a simulated world or, if `real`, in processes on this machine.
+    """
+
     def __init__(self, plan: Plan, *, real: bool = False, plugins: Sequence[str] = ()) -> None:
         patience = _REAL_PATIENCE if real else _SIMULATED_PATIENCE
         masked = plan.job.privacy.masked  # such a job never goes on without a member
@@ -66,6 +71,7 @@ class Trials:
         )
 
     def judge(self, seed: int) -> Verdict:
+        """Run the job under the faults that `seed` draws."""
         schedule = draw(seed, self._plan, real=self._real, upheavals=self._upheavals)
         try:
             run = self._run(seed, schedule, self.clean.history[-1].iteration, self._clean.messages)

@@ -14,6 +14,8 @@ Verdict = Literal["holds", "does not hold", "undecided"]
 
 
 class Reading(Section, frozen=True):
+    """Which number to read off which runs."""
+
     runs: tuple[str, ...]
     read: Measure
     when: tuple[Measure, float] | None = None  # once this measure gets there; default: at the end
@@ -22,6 +24,8 @@ class Reading(Section, frozen=True):
 
 
 class Claim(Section, frozen=True):
+    """It holds if `value`, divided by `over` if there is one, lies from `above` to `below`."""
+
     text: str
     value: Reading
     over: Reading | None = None

@@ -9,7 +9,7 @@ from msgspec import structs
 
 from peeropt.experiments.measures import Measure, Trace
 from peeropt.experiments.plots import Panel, draw, draw_sweep
-from peeropt.experiments.race import Course, Entrant, Say, race, with_excess
+from peeropt.experiments.race import Conditions, Entrant, Say, race, with_excess
 from peeropt.experiments.race_output import Figures
 from peeropt.experiments.sweep import Sweep
 from peeropt.runs.held_out_rows import check_test_file, read_test_rows
@@ -101,7 +101,7 @@ def compare(
     for comparison in comparisons:
         for key, value in comparison.varied.items():
             say(f"With {key} = {value}:")
-        ran = _race(comparison.jobs, Course(sockets, plugins), say, search=search)
+        ran = _race(comparison.jobs, Conditions(sockets, plugins), say, search=search)
         traces += [replace(trace, varied=comparison.varied) for trace in ran]
     return traces
 
@@ -118,7 +118,7 @@ def figures(title: str, traces: Sequence[Trace], sweep: Sweep | None) -> Figures
     return plots
 
 
-def _race(jobs: dict[str, Job], course: Course, say: Say, *, search: bool) -> list[Trace]:
+def _race(jobs: dict[str, Job], conditions: Conditions, say: Say, *, search: bool) -> list[Trace]:
     first = next(iter(jobs.values()))
     data, test = first.data, first.data.test
     rows: Table | list[Table] | None = None
@@ -126,12 +126,12 @@ def _race(jobs: dict[str, Job], course: Course, say: Say, *, search: bool) -> li
         rows = read_table(Path(data.path), data, first.problem.task)
     elif data.shards:
         rows = [read_table(Path(shard), data, first.problem.task) for shard in data.shards]
-    course = replace(
-        course, test=(lambda model: read_test_rows(first, model.schema)) if test else None
+    conditions = replace(
+        conditions, test=(lambda model: read_test_rows(first, model.schema)) if test else None
     )
     say(f"Each run stops at a tolerance of {first.stop.tolerance:g}, or at its max_iterations.")
-    entries = (Entrant(label, make_plan(job, rows), search) for label, job in jobs.items())
-    return with_excess(race(entries, course, say))
+    entrants = (Entrant(label, make_plan(job, rows), search) for label, job in jobs.items())
+    return with_excess(race(entrants, conditions, say))
 
 
 def _variation(job: Job, label: str, varied: Sequence[str]) -> Job:

@@ -9,7 +9,7 @@ from msgspec import structs
 from threadpoolctl import threadpool_limits
 
 from peeropt.experiments.measures import Measure, Trace, link_delays, reported
-from peeropt.experiments.step_search import knob, limited, tuned
+from peeropt.experiments.step_search import limited, step_option, tuned
 from peeropt.runs.plan import Plan
 from peeropt_core.arrays import Vector
 from peeropt_core.data.table import Table
@@ -26,13 +26,15 @@ _SHORTER_RUNS = 3
 
 @dataclass(frozen=True)
 class Entrant:
+    """One run of a race. With `search`, its step is tuned first."""
+
     label: str
     plan: Plan
     search: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Conditions:
     """How all runs of a race are held, and what they are measured against."""
 
     sockets: bool = False
@@ -46,17 +48,17 @@ class Course:
         return model.score(self.test(model)) if model and self.test else {}
 
 
-def race(entries: Iterable[Entrant], course: Course, say: Say) -> list[Trace]:
+def race(entrants: Iterable[Entrant], conditions: Conditions, say: Say) -> list[Trace]:
     traces = []
     # With one thread, CPU seconds measure work and not BLAS threads that spin.
     with threadpool_limits(1):
-        for entry in entries:
-            plan = entry.plan
-            if entry.search and (option := knob(plan)):
-                say(f"{entry.label}: searching over {option}")
+        for entrant in entrants:
+            plan = entrant.plan
+            if entrant.search and (option := step_option(plan)):
+                say(f"{entrant.label}: searching over {option}")
                 plan = tuned(plan)
-            say(f"{entry.label}: running")
-            traces.append(_trace(entry.label, plan, course))
+            say(f"{entrant.label}: running")
+            traces.append(_trace(entrant.label, plan, conditions))
     return traces
 
 
@@ -69,32 +71,32 @@ def with_excess(traces: list[Trace]) -> list[Trace]:
     ]
 
 
-def _trace(label: str, plan: Plan, course: Course) -> Trace:
+def _trace(label: str, plan: Plan, conditions: Conditions) -> Trace:
     distances: dict[int, float] = {}
-    if course.sockets:
+    if conditions.sockets:
         from peeropt.execution.local_run import LocalRun
 
-        outcome, model = LocalRun(plan, lambda progress: None, plugins=course.plugins).run()
+        outcome, model = LocalRun(plan, lambda progress: None, plugins=conditions.plugins).run()
         if outcome.ending.status == "stopped":
             raise KeyboardInterrupt  # the run caught it, but the whole race was meant
         if outcome.ending.status == "failed":
             raise RunError(f"{label} failed. {outcome.ending.message}")
-        if course.optimum is not None:  # real agents report no iterates; the drivers' agree
-            _, _, distances = _simulate(plan, course.optimum)
+        if conditions.optimum is not None:  # real agents report no iterates; the drivers' agree
+            _, _, distances = _simulate(plan, conditions.optimum)
     else:
-        outcome, model, distances = _simulate(plan, course.optimum)
+        outcome, model, distances = _simulate(plan, conditions.optimum)
     history = outcome.history
     columns = reported(history)
-    if course.delays:
+    if conditions.delays:
         columns[Measure.DELAY] = link_delays(history, plan.job.seed)
-    if course.optimum is not None:
+    if conditions.optimum is not None:
         distance = np.array([distances.get(now.iteration, np.nan) for now in history])
         squares = distance**2 + columns[Measure.CONSENSUS_ERROR] ** 2
         columns[Measure.DISTANCE] = distance
-        columns[Measure.SQUARED_ERROR] = squares / (course.optimum @ course.optimum)
-    if course.score_curves and model:
-        columns[Measure.TEST_MSE] = _test_curve(plan, history, model, course)
-    return Trace(label, outcome.ending, columns, course.score(model))
+        columns[Measure.SQUARED_ERROR] = squares / (conditions.optimum @ conditions.optimum)
+    if conditions.score_curves and model:
+        columns[Measure.TEST_MSE] = _test_curve(plan, history, model, conditions)
+    return Trace(label, outcome.ending, columns, conditions.score(model))
 
 
 def _simulate(
@@ -114,10 +116,10 @@ def _simulate(
     return structs.replace(outcome, history=history), model, distances
 
 
-def _test_curve(plan: Plan, history: list[Progress], last: Model, course: Course) -> Vector:
+def _test_curve(plan: Plan, history: list[Progress], last: Model, conditions: Conditions) -> Vector:
     end, curve = len(history) - 1, np.full(len(history), np.nan)
-    curve[end] = course.score(last)["mse"]
+    curve[end] = conditions.score(last)["mse"]
     for index in {end // 3**k for k in range(1, _SHORTER_RUNS + 1)} - {0}:
         _, model = limited(plan, history[index].iteration).simulate()
-        curve[index] = course.score(model).get("mse", np.nan)
+        curve[index] = conditions.score(model).get("mse", np.nan)
     return curve

@@ -10,7 +10,7 @@ from peeropt.experiments import real_data, synthetic_data
 from peeropt.experiments.catalog import Experiment, Run, overlaid
 from peeropt.experiments.comparison import fitted_network
 from peeropt.experiments.measures import Measure, Trace
-from peeropt.experiments.race import Course, Entrant, Say, race
+from peeropt.experiments.race import Conditions, Entrant, Say, race
 from peeropt.experiments.real_data import Dataset
 from peeropt.experiments.step_search import scaled, with_value
 from peeropt.runs.plan import Plan, make_plan
@@ -38,7 +38,7 @@ def reproduce(
     plotted = {measure for panel in experiment.panels for measure in (panel.x, panel.y)}
     needs_optimum = plotted & {Measure.DISTANCE, Measure.SQUARED_ERROR}
     test = data.test
-    course = Course(
+    conditions = Conditions(
         sockets=sockets,
         optimum=_optimum(next(iter(jobs.values())), data) if needs_optimum else None,
         test=(lambda model: rows_from(test[0], model, test[1])) if test else None,
@@ -46,11 +46,11 @@ def reproduce(
         delays=Measure.DELAY in plotted,
     )
     # One at a time, since each plan holds a copy of the rows.
-    entries = (
+    entrants = (
         Entrant(label, _stepped(_plan(jobs[label], data, run.by_column), run), run.search)
         for label, run in experiment.runs.items()
     )
-    return race(entries, course, say)
+    return race(entrants, conditions, say)
 
 
 def _dataset(experiment: Experiment, folder: Path | None, settings: Sequence[str]) -> Dataset:

@@ -45,7 +45,14 @@ class Column:
         """The cells' values. Any words must spell numbers."""
         return self.values if self.words is None else self.translate([*map(float, self.words)])
 
+    def truths_as_numbers(self) -> "Column":
+        """1 and 0 for a column of "true" and "false". Any other column stays as it is."""
+        if self.words is None or not set(self.words) <= {"false", "true"}:
+            return self
+        return Column(self.translate([word == "true" for word in self.words]))
+
     def as_words(self) -> "Column":
+        """The same cells as categories: each distinct number becomes a word."""
         if self.words is not None:
             return self
         distinct, codes = np.unique(self.values, return_inverse=True)
@@ -82,6 +89,7 @@ def label(word: str) -> str:
 
 
 def as_labels(target: Column) -> Column:
+    """The target's cells as the labels of classes."""
     column = target.as_words()
     spelt = [label(word) for word in column.words or ()]
     codes = np.nan_to_num(column.values, nan=len(spelt)).astype(np.int64)

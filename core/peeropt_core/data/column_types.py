@@ -93,18 +93,18 @@ class _Converter:
         column = self._cells(at, as_text=text, optional=True, codes=numeric)
         if column is None or text:
             return column
-        return self._checked(at, _truth_values(column), numeric=numeric, optional=True)
+        return self._checked(at, column.truths_as_numbers(), numeric=numeric, optional=True)
 
     def numbers(self, at: int) -> Column | None:
         column = self._cells(at, codes=True)
-        return column and self._checked(at, _truth_values(column), numeric=True)
+        return column and self._checked(at, column.truths_as_numbers(), numeric=True)
 
     def target(self, at: int, task: Task, *, declared: bool) -> Column | None:
         if (column := self._cells(at, codes=task is not Task.CLASSIFICATION)) is None:
             return None
         if task is Task.CLASSIFICATION:
             return column if declared else self._checked(at, column, numeric=False)
-        column = _truth_values(column)
+        column = column.truths_as_numbers()
         if column.words and not any(NUMBER.fullmatch(word) for word in column.words):
             self._note_cell(
                 at, column, column.words, "is not a number, so the loss does not fit this target",
@@ -192,9 +192,3 @@ class _Converter:
         )  # fmt: skip
         if np.count_nonzero(found >= 0) == 1 < column.filled:
             self._lone.append(self._findings[-1])
-
-
-def _truth_values(column: Column) -> Column:
-    if column.words is None or not set(column.words) <= {"false", "true"}:
-        return column
-    return Column(column.translate([word == "true" for word in column.words]))

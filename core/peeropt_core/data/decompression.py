@@ -9,6 +9,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
+from peeropt_core.data.file_errors import damaged
 from peeropt_core.errors import InputError
 
 MAX_BYTES = 4 * 2**30
@@ -17,16 +18,13 @@ ZIP = b"PK\x03\x04"
 _DOCUMENT_PARTS = frozenset(["[Content_Types].xml", "content.xml", "mimetype"])
 
 
-def too_large(source: str) -> InputError:
-    return InputError(
-        f"{source} holds more than {MAX_BYTES / 2**30:g} GiB, the most that is read from one "
-        "file. Divide it among more agents."
-    )
-
-
 def check_size(size: int, source: str) -> None:
+    """`size` is the number of bytes that the file takes, or would take, in memory."""
     if size > MAX_BYTES:
-        raise too_large(source)
+        raise InputError(
+            f"{source} holds more than {MAX_BYTES / 2**30:g} GiB, the most that is read from one "
+            "file. Divide it among more agents."
+        )
 
 
 def is_workbook(data: bytes) -> bool:
@@ -43,8 +41,7 @@ def is_workbook(data: bytes) -> bool:
 def read_bytes(path: Path) -> bytes:
     """The file's contents, decompressed. Its first bytes tell how, not its name."""
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise too_large(str(path))
+        check_size(path.stat().st_size, str(path))
         with path.open("rb") as file:
             data = _bounded(file, str(path))
     except FileNotFoundError:
@@ -64,9 +61,7 @@ def read_bytes(path: Path) -> bytes:
         zipfile.BadZipFile,
     ) as error:
         problem = "cannot be decompressed, so it is damaged or cut short"
-        raise InputError(
-            f"{path} {problem} ({error}). Copy it again.", f"The data {problem}."
-        ) from None
+        raise damaged(str(path), problem, error) from None
 
 
 def _decompress(data: bytes, source: str) -> bytes:
@@ -94,6 +89,5 @@ def _bounded(stream: IO[bytes] | io.BufferedIOBase, source: str) -> bytes:
     whole = io.BytesIO()
     while piece := stream.read(2**20):
         whole.write(piece)
-        if whole.tell() > MAX_BYTES:
-            raise too_large(source)
+        check_size(whole.tell(), source)
     return whole.getvalue()

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from peeropt_core.arrays import Indices, Matrix, Vector
 from peeropt_core.data.categories import as_labels, name_key, quote
+from peeropt_core.data.file_errors import file_error
 from peeropt_core.data.formula.coding import CodedTerm, Factor, term_entries, term_width
 from peeropt_core.data.formula.terms import Variable
 from peeropt_core.data.missing import settle
@@ -39,6 +40,7 @@ class Examples:
 
 
 def encode(table: Table, schema: Schema, spec: DataSpec) -> Examples:
+    """A site's training rows, with X of shape (rows, schema.features)."""
     table = settle(table, spec)
     y = targets(table, schema, spec) if schema.task.has_target else np.zeros(table.rows)
     if schema.task is Task.CLASSIFICATION:
@@ -111,6 +113,7 @@ def libsvm_columns(table: Table, base: int, width: int) -> Matrix:
 
 
 def check_agreed(table: Table, what: str, positions: Vector | Indices) -> None:
+    """Refuse a table with a word that the schema lacks, which `positions` marks by −1."""
     if (positions < 0).any():
         raise _not_agreed(table, what)
 
@@ -120,7 +123,7 @@ def _not_agreed(table: Table, what: str) -> InputError:
         f"has {what} that the sites did not agree on when the run began. "
         "Start a new run that includes this data."
     )
-    return InputError(f"{table.source} {problem}", f"The data {problem}")
+    return file_error(table.source, problem)
 
 
 def _aligned(table: Table, schema: Schema) -> Table:

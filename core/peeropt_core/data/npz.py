@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from peeropt_core.arrays import Array
-from peeropt_core.data.decompression import MAX_BYTES, too_large
+from peeropt_core.data.decompression import check_size
 from peeropt_core.errors import InputError
 from peeropt_core.format_versions import check_format
 
@@ -43,11 +43,11 @@ def pack(arrays: Mapping[str, Array], version: int, key: str, description: objec
 
 
 def load_arrays(data: bytes, source: str) -> dict[str, Array]:
+    """The arrays of an .npz file's bytes, by name."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
-            if sum(info.file_size for info in members) > MAX_BYTES:
-                raise too_large(source)
+            check_size(sum(info.file_size for info in members), source)
             return {info.filename[:-4]: _load(archive, info, source) for info in members}
     except InputError:
         raise

@@ -24,6 +24,7 @@ from peeropt_core.errors import InputError
 
 
 def read_new_rows(path: Path, schema: Schema, spec: DataSpec) -> Table:
+    """Every row of the file, with the columns that the model was fitted to."""
     content, locate = open_data(path, spec, schema.task, schema.names or ())
     labels_only = isinstance(content, Table) and content.libsvm and not content.cells.nnz
     if labels_only and schema.index_base is None:  # a lone column of numbers is the one feature

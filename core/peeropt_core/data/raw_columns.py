@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 from peeropt_core.data.categories import Column, name_key, quote
+from peeropt_core.data.file_errors import file_error
 from peeropt_core.errors import InputError, unknown
 
 log = logging.getLogger(__name__)
@@ -63,9 +64,8 @@ class Sheet:
             nearest = unknown(f"{setting} column", key, self.names[:50])
             raise InputError(f"{self.source}: {nearest}", f"The data {lack}")
         names = "a name from a header" if self.names else "name its columns with data.names"
-        raise InputError(
-            f"{self.source} {lack} Give an index from 0 to {self.width - 1}, or {names}.",
-            f"The data {lack}",
+        raise file_error(
+            self.source, lack, f"Give an index from 0 to {self.width - 1}, or {names}."
         )
 
     def select(self, positions: Sequence[int]) -> "Sheet":
@@ -86,7 +86,7 @@ class Sheet:
             return self
         if len(names) != self.width:
             problem = f"has {self.width} columns, but data.names has {len(names)}. Name each one."
-            raise InputError(f"{self.source} {problem}", f"The data {problem}")
+            raise file_error(self.source, problem)
         return replace(self, names=names)
 
     def holds_times(self, position: int) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 from peeropt_core.data import shard_file
 from peeropt_core.data.checks.inspection import warn_of_row_counters
 from peeropt_core.data.decompression import ZIP, is_workbook, read_bytes
+from peeropt_core.data.file_errors import no_rows
 from peeropt_core.data.in_memory import table_from
 from peeropt_core.data.kinds import kind_of
 from peeropt_core.data.missing import settle
@@ -59,7 +60,7 @@ def open_data(
     """
     content, locate = _open(path, spec, task, known)
     if not content.rows:
-        raise _no_rows(content.source)
+        raise no_rows(content.source)
     return content, content.locate if isinstance(content, Sheet) else locate
 
 
@@ -97,7 +98,7 @@ def _open(
 
 def _check_text(text: bytes, spec: DataSpec, source: str) -> None:
     if not re.search(rb"\S", text):
-        raise _no_rows(source)
+        raise no_rows(source)
     if text.startswith(b"%%MatrixMarket") and spec.skip is None:
         raise InputError(
             f"{source} is a Matrix Market file. To read its entries as ratings, set "
@@ -106,12 +107,6 @@ def _check_text(text: bytes, spec: DataSpec, source: str) -> None:
     # Many systems export a web page under the name .xls.
     if re.match(rb"\s*<(\?xml|!doctype|html|table)\b", text, re.IGNORECASE):
         raise InputError(f"{source} is HTML or XML. Open it, and save it as .xlsx or CSV.")
-
-
-def _no_rows(source: str) -> InputError:
-    return InputError(
-        f"{source} has no rows. Check that it is the right file.", "The data has no rows."
-    )
 
 
 def _is_libsvm(text: bytes, spec: DataSpec, task: Task, source: str) -> bool:

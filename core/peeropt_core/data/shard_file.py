@@ -20,35 +20,36 @@ _ALIKE = {Task.REGRESSION, Task.CLASSIFICATION}
 
 
 def write_shard(table: Table, path: Path) -> None:
-    write_file(path, pack(table.arrays(), FORMAT, KEY, table.outline()))
+    write_file(path, pack(table.arrays(), FORMAT, KEY, table.header()))
 
 
 def shard_arrays(table: Table) -> dict[str, Array]:
     """What the file holds, and `shard_table` takes."""
-    return described(table.arrays(), FORMAT, KEY, table.outline())
+    return described(table.arrays(), FORMAT, KEY, table.header())
 
 
 def shard_table(arrays: Mapping[str, Array], task: Task, source: str) -> Table:
-    outline = description_in(arrays, FORMAT, KEY, TableHeader, source)
-    if task is not outline.task and {task, outline.task} != _ALIKE:
+    """The table in a shard's arrays, checked. Regression and classification share shards."""
+    header = description_in(arrays, FORMAT, KEY, TableHeader, source)
+    if task is not header.task and {task, header.task} != _ALIKE:
         raise InputError(
-            f"{source} was split for another kind of problem ({outline.task.value}, not "
+            f"{source} was split for another kind of problem ({header.task.value}, not "
             f"{task.value}). Split the data again, with this job or its --loss."
         )
     try:
         if "X" in arrays:
             cells = arrays["X"]
         else:
-            shape = (len(arrays["indptr"]) - 1, outline.width)
+            shape = (len(arrays["indptr"]) - 1, header.width)
             cells = sparse.csr_array((arrays["data"], arrays["indices"], arrays["indptr"]), shape)
             cells.check_format()
-        target = Column(arrays["y"], outline.labels) if "y" in arrays else None
+        target = Column(arrays["y"], header.labels) if "y" in arrays else None
         auxiliary = {role: arrays[role] for role in AUXILIARY if role in arrays}
         table = Table(
-            source, task, cells, target, outline.names, outline.words, outline.target_name,
-            outline.libsvm, outline.excluded, auxiliary, outline.auxiliary_names,
+            source, task, cells, target, header.names, header.words, header.target_name,
+            header.libsvm, header.excluded, auxiliary, header.auxiliary_names,
         )  # fmt: skip
-        _check(table, outline.width)
+        _check(table, header.width)
     except (KeyError, IndexError, ValueError) as error:
         raise InputError(f"{source} is damaged ({error}). Split the data again.") from None
     return table

@@ -78,6 +78,8 @@ READING_KEYS = ReadingSpec.__struct_fields__
 
 
 class DataSpec(ReadingSpec, frozen=True):
+    """Where the rows are, which columns play which part, and how they are prepared."""
+
     path: str | None = None
     shards: tuple[str, ...] | None = None
     test: str | None = None

@@ -8,6 +8,7 @@ import numpy as np
 
 from peeropt_core.data.categories import all_numbers, as_labels, name_key, quote
 from peeropt_core.data.column_ref import ColumnRef
+from peeropt_core.data.file_errors import file_error
 from peeropt_core.data.raw_columns import is_index
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import MAX_FEATURES, Table
@@ -19,6 +20,8 @@ MAX_WORD = 1000  # characters in a name, a category, a label or an id
 
 
 class Summary(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A site's outline. The coordinator merges those of all sites into the Schema."""
+
     rows: int
     width: int  # for LIBSVM, the highest index plus one
     names: tuple[str, ...] | None = None
@@ -134,4 +137,4 @@ def _check_prepared(table: Table, spec: DataSpec) -> None:
             f"was prepared without the job's setting for column {stale[0]!r}. "
             "Leave that column out of the features, or split the data again with this job."
         )
-        raise InputError(f"{table.source} {problem}", f"The data {problem}")
+        raise file_error(table.source, problem)

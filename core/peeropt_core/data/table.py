@@ -99,13 +99,14 @@ class Table:
         return replace(self, cells=cells, words=words, target=target, auxiliary=auxiliary)
 
     def select(self, columns: Sequence[int]) -> "Table":
+        """These feature columns, in this order, with the same target and auxiliary columns."""
         words = {new: self.words[old] for new, old in enumerate(columns) if old in self.words}
         names = self.names and tuple(self.names[index] for index in columns)
         positions = tuple(self.ref(index).position for index in columns)
         cells = self.cells[:, list(columns)]
         return replace(self, cells=cells, names=names, words=words, positions=positions)
 
-    def outline(self) -> TableHeader:
+    def header(self) -> TableHeader:
         labels = self.target.words if self.target else None
         return TableHeader(
             self.task, self.width, self.names, dict(self.words), self.target_name, labels,
@@ -113,6 +114,7 @@ class Table:
         )  # fmt: skip
 
     def arrays(self) -> dict[str, Array]:
+        """All that `header` lacks, under the names that a shard's file gives them."""
         if self.dense:
             arrays = {"X": np.ascontiguousarray(self.cells)}
         else:
@@ -130,8 +132,8 @@ class Table:
     def digest(self) -> str:
         """A hash of the contents, whatever the file was called."""
         # Regression and classification read a file alike, and a shard may serve either.
-        outline = msgspec.structs.replace(self.outline(), task=Task.REGRESSION)
-        state = hashlib.sha256(msgspec.json.encode(outline))
+        header = msgspec.structs.replace(self.header(), task=Task.REGRESSION)
+        state = hashlib.sha256(msgspec.json.encode(header))
         for name, array in self.arrays().items():
             state.update(f"{name}{array.shape}".encode())
             state.update(array.ravel().data)

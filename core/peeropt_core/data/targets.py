@@ -3,18 +3,15 @@
 import numpy as np
 
 from peeropt_core.data.categories import Column, as_labels, label
+from peeropt_core.data.file_errors import file_error
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
-from peeropt_core.errors import InputError
 
 
 def target_of(table: Table, spec: DataSpec) -> Column:
     """Under data.positive it is 1 for those labels and 0 for all others. Gaps stay NaN."""
     if table.target is None:
-        raise InputError(
-            f"{table.source} has no target. Give y, or name it in data.target.",
-            "The data has no target.",
-        )
+        raise file_error(table.source, "has no target.", "Give y, or name it in data.target.")
     if spec.positive:
         labels, positive = as_labels(table.target), set(_positive_labels(spec))
         return Column(labels.translate([w.casefold() in positive for w in labels.words or ()]))

@@ -8,7 +8,7 @@ from peeropt_core.errors import InputError, unknown
 from peeropt_core.formatting import name_some
 from peeropt_core.graphs.directions import distinct, pair_without_path
 from peeropt_core.graphs.graph import Edges, Graph, simple
-from peeropt_core.graphs.graph_files import Drawing, read_graph
+from peeropt_core.graphs.graph_files import UserGraph, read_graph
 from peeropt_core.graphs.spec import (
     MAX_PATTERNED_AGENTS,
     Graphs,
@@ -33,6 +33,8 @@ class LinkChanges(msgspec.Struct, frozen=True):
 
 
 class Blueprint(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The agents and links that a run starts with. `arrange` makes each epoch's graph of it."""
+
     names: tuple[str, ...]  # by rank
     named: bool  # whether the user gave them
     topology: str | None  # None for a graph of the user's own
@@ -60,25 +62,25 @@ def blueprint(spec: NetworkSpec, agents: int | None, seed: int) -> Blueprint:
         "network.names": len(spec.names) if spec.names else None,
         str(file): None if W is None else len(W),
     }
-    drawing, source = None, "network.edges"
+    graph, source = None, "network.edges"
     if spec.graph is not None:
-        drawing, source = read_graph(Path(spec.graph)), spec.graph
+        graph, source = read_graph(Path(spec.graph)), spec.graph
     elif spec.edges is not None:
-        drawing = _listed(spec, _agree(counts) or 1)
+        graph = _listed(spec, _agree(counts) or 1)
     elif W is not None and spec.topology is None:
-        drawing, source = Drawing(len(W), support(W)), str(file)
-    if drawing and spec.names:
-        drawing = _in_order(drawing, spec.names)
-    n = _agree({**counts, source: drawing.nodes} if drawing else counts) or DEFAULT_AGENTS
-    given = spec.names or (drawing.labels if drawing else None)
+        graph, source = UserGraph(len(W), support(W)), str(file)
+    if graph and spec.names:
+        graph = _in_order(graph, spec.names)
+    n = _agree({**counts, source: graph.nodes} if graph else counts) or DEFAULT_AGENTS
+    given = spec.names or (graph.labels if graph else None)
     names = given or tuple(map(_numbered, range(n)))
 
     if spec.kind is not Graphs.FIXED and n > MAX_PATTERNED_AGENTS:
         raise InputError(
             f"A directed or changing network may have {MAX_PATTERNED_AGENTS} agents, not {n:,}."
         )
-    if drawing:
-        topology, arcs, edges = None, drawing.arcs, drawing.edges
+    if graph:
+        topology, arcs, edges = None, graph.arcs, graph.edges
         check_size(n, len(edges))
         _check_connected(edges, names, source)
     else:
@@ -93,6 +95,7 @@ def blueprint(spec: NetworkSpec, agents: int | None, seed: int) -> Blueprint:
     matrix = None
     if file and W is not None:
         matrix = tuple(link_weights(W, edges, names, file).tolist())
+    changing = spec.link_failure or spec.schedule
     return Blueprint(
         names=names,
         named=bool(given),
@@ -102,9 +105,7 @@ def blueprint(spec: NetworkSpec, agents: int | None, seed: int) -> Blueprint:
         matrix=matrix,
         open=topology is not None if spec.repair is None else spec.repair,
         arcs=arcs if spec.directed else None,
-        changes=LinkChanges(spec.link_failure, spec.schedule, seed)
-        if spec.link_failure or spec.schedule
-        else None,
+        changes=LinkChanges(spec.link_failure, spec.schedule, seed) if changing else None,
     )
 
 
@@ -134,7 +135,7 @@ def _agree(counts: dict[str, int | None]) -> int | None:
     return known[0][1] if known else None
 
 
-def _listed(spec: NetworkSpec, least: int) -> Drawing:
+def _listed(spec: NetworkSpec, least: int) -> UserGraph:
     """The job's own edges, in which a number is a rank and a word is a name."""
     pairs = spec.edges or ()
     ends = list(dict.fromkeys(end for pair in pairs for end in pair))
@@ -156,21 +157,21 @@ def _listed(spec: NetworkSpec, least: int) -> Drawing:
     rank.update((end, end) for end in ranks)
     arcs = distinct((rank[a], rank[b]) for a, b in pairs)
     if words and not spec.names:
-        return Drawing(len(words), arcs, words)
-    return Drawing(max(least, max(ranks, default=0) + 1), arcs)
+        return UserGraph(len(words), arcs, words)
+    return UserGraph(max(least, max(ranks, default=0) + 1), arcs)
 
 
-def _in_order(drawing: Drawing, names: tuple[str, ...]) -> Drawing:
+def _in_order(graph: UserGraph, names: tuple[str, ...]) -> UserGraph:
     """Names that the graph knows put its nodes in their order. Others rename them in turn."""
-    labels = drawing.labels or ()
+    labels = graph.labels or ()
     if len(labels) != len(names) or set(labels).isdisjoint(names):
-        return drawing
+        return graph
     rank = {name: at for at, name in enumerate(names)}
     if strangers := [name for name in names if name not in labels]:
         spare = [label for label in labels if label not in rank]
         raise unknown("node of the graph in network.names", strangers[0], spare)
-    arcs = distinct((rank[labels[a]], rank[labels[b]]) for a, b in drawing.arcs)
-    return Drawing(drawing.nodes, arcs, names)
+    arcs = distinct((rank[labels[a]], rank[labels[b]]) for a, b in graph.arcs)
+    return UserGraph(graph.nodes, arcs, names)
 
 
 def _check_connected(edges: Edges, names: tuple[str, ...], source: str) -> None:

@@ -21,6 +21,8 @@ __all__ = ["Blueprint", "EpochGraph", "arrange", "blueprint"]
 
 @dataclass(frozen=True, eq=False)
 class EpochGraph:
+    """The whole network as the coordinator knows it. An agent is told only its `place`."""
+
     members: tuple[int, ...]  # ranks, ascending
     edges: Edges  # of ranks
     W: Matrix  # with every link present; sparse, and indexed by position in `members`

@@ -26,7 +26,7 @@ _ENDS = (
 
 
 @dataclass(frozen=True)
-class Drawing:
+class UserGraph:
     """A graph that the user gave, on the nodes 0 to `nodes` - 1."""
 
     nodes: int
@@ -38,34 +38,34 @@ class Drawing:
         return simple(self.arcs)
 
 
-def read_graph(path: Path) -> Drawing:
+def read_graph(path: Path) -> UserGraph:
     """Weights, repeated edges and self-loops are dropped."""
     text, suffix = read_text(path), path.suffix.lower()
     if suffix == ".graphml" or text.lstrip().startswith("<"):
-        drawing = _from_networkx(_parse(text.lstrip(), path, "GraphML"))
+        graph = _from_networkx(_parse(text.lstrip(), path, "GraphML"))
     elif suffix == ".gml" or _GML_START.search(text):
         # Published files repeat edges without declaring it, which networkx would refuse.
         declared = _GML_START.sub(r"\g<0> multigraph 1 ", text, count=1)
-        drawing = _from_networkx(_parse(declared, path, "GML"))
+        graph = _from_networkx(_parse(declared, path, "GML"))
     else:
-        drawing = _edge_list(split_rows(_without_title(text, path), path), path)
-    if not drawing.nodes:
+        graph = _edge_list(split_rows(_without_title(text, path), path), path)
+    if not graph.nodes:
         raise InputError(f"{path} holds no graph. Give an edge list, GML or GraphML.")
-    if drawing.labels:
-        check_names(drawing.labels, str(path))
-    return drawing
+    if graph.labels:
+        check_names(graph.labels, str(path))
+    return graph
 
 
-def draw(nodes: Sequence[str], pairs: Sequence[tuple[str, str]]) -> Drawing:
+def _ranked(nodes: Sequence[str], pairs: Sequence[tuple[str, str]]) -> UserGraph:
     """Named nodes are ranked in the order given, and numbered ones by their numbers."""
     if nodes:
         check_size(len(nodes))
     if all(_WHOLE.fullmatch(node) for node in nodes):
         value = {node: int(node.partition(".")[0]) for node in nodes}
         order = {whole: rank for rank, whole in enumerate(sorted(set(value.values())))}
-        return Drawing(len(order), distinct((order[value[a]], order[value[b]]) for a, b in pairs))
+        return UserGraph(len(order), distinct((order[value[a]], order[value[b]]) for a, b in pairs))
     rank = {node: at for at, node in enumerate(nodes)}
-    return Drawing(len(rank), distinct((rank[a], rank[b]) for a, b in pairs), tuple(nodes))
+    return UserGraph(len(rank), distinct((rank[a], rank[b]) for a, b in pairs), tuple(nodes))
 
 
 def _without_title(text: str, path: Path) -> str:
@@ -89,7 +89,7 @@ def _named_ends(row: CellRow) -> list[list[int]]:
     return [[at for at, name in enumerate(names) if end.fullmatch(name)] for end in _ENDS]
 
 
-def _edge_list(rows: list[CellRow], path: Path) -> Drawing:
+def _edge_list(rows: list[CellRow], path: Path) -> UserGraph:
     if rows and (columns := _columns(rows)):
         rows = [
             CellRow(row.line, [row.cells[at] for at in columns if at < len(row.cells)])
@@ -115,7 +115,7 @@ def _edge_list(rows: list[CellRow], path: Path) -> Drawing:
     pairs = [(_tidy(row.cells[0]), _tidy(row.cells[1])) for row in rows]
     nodes = list(dict.fromkeys(node for pair in pairs for node in pair))
     _refuse_strays(nodes, pairs, rows, path)
-    return draw(nodes, pairs)
+    return _ranked(nodes, pairs)
 
 
 def _columns(rows: list[CellRow]) -> list[int] | None:
@@ -168,7 +168,7 @@ def _parse(text: str, path: Path, form: str) -> Any:
         raise InputError(f"{path} is not valid {form}: {cause}.") from None
 
 
-def _from_networkx(graph: Any) -> Drawing:
+def _from_networkx(graph: Any) -> UserGraph:
     labels = {
         node: _tidy(data.get("label", data.get("name", ""))) or _tidy(node)
         for node, data in graph.nodes(data=True)
@@ -181,7 +181,7 @@ def _from_networkx(graph: Any) -> Drawing:
                 labels[node] += f"-{_tidy(node)}"
             taken.add(labels[node])
     arcs = graph.to_directed(as_view=True).edges()  # an undirected file's links go both ways
-    return draw(list(labels.values()), [(labels[a], labels[b]) for a, b in arcs])
+    return _ranked(list(labels.values()), [(labels[a], labels[b]) for a, b in arcs])
 
 
 def _tidy(label: object) -> str:

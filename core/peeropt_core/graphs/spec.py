@@ -31,6 +31,8 @@ class Graphs(IntEnum):
 
 
 class NetworkSpec(Section, frozen=True):
+    """The graph comes from at most one of `topology`, `edges` and the file `graph`."""
+
     agents: Count | None = None
     names: tuple[str, ...] | None = None
     topology: str | None = None

@@ -18,6 +18,7 @@ _SMALL = 16
 
 
 def metropolis(n: int, ends: Indices) -> Vector:
+    """1/(1 + the larger degree of a link's two ends)."""
     larger: Indices = np.bincount(ends.ravel(), minlength=n)[ends].max(axis=1)
     return 1.0 / (1.0 + larger)
 
@@ -53,6 +54,7 @@ RULES: dict[str, Callable[[int, Indices], Vector]] = {
 
 
 def mixing_matrix(n: int, ends: Indices, weights: Vector) -> Array:
+    """The dense W, of shape (n, n)."""
     W = np.zeros((n, n))
     W[ends[:, 0], ends[:, 1]] = W[ends[:, 1], ends[:, 0]] = weights
     np.fill_diagonal(W, np.maximum(1.0 - W.sum(axis=1), 0.0))

@@ -27,7 +27,7 @@ def test_a_shard_reads_back_as_the_same_table(tmp_path, content, task):
     table = read_table(write(tmp_path, content), SPEC, task)
     write_shard(table, tmp_path / "shard.npz")
     again = read_table(tmp_path / "shard.npz", DataSpec(missing="mean", format="csv"), task)
-    assert (again.outline(), again.digest()) == (table.outline(), table.digest())
+    assert (again.header(), again.digest()) == (table.header(), table.digest())
     assert_array_equal(dense(again.cells), dense(table.cells))
 
 

@@ -1,6 +1,7 @@
 """Cells that cannot be fitted: gaps, infinities, and values outside their role's range."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +22,17 @@ _RANGES: Mapping[str, tuple[Callable[[Vector], Array], str]] = {
 # New rows need these for a prediction. The target, weights and events only serve to score them.
 PREDICTORS = ("offset", "exposure")
 _MISSING = "is missing (empty, NA or NaN)"
+
+
+@dataclass(frozen=True, eq=False)
+class _RangeTest:
+    """One rule, applied to one column."""
+
+    title: str
+    noun: str  # what a cell of the column is: "the weight"
+    values: Vector
+    wrong: Array  # for each row, whether it breaks the rule
+    rule: str
 
 
 def incomplete_rows(table: Table) -> Array:
@@ -130,38 +142,38 @@ def _share(count: int, table: Table) -> str:
 
 def _out_of_range(table: Table, spec: DataSpec, locate: Locate) -> Iterator[Finding]:
     """A row that is dropped for a gap may hold any number."""
-    for title, noun, values, wrong, rule in _range_tests(table, spec):
+    for test in _range_tests(table, spec):
+        wrong, values, rule = test.wrong, test.values, test.rule
         if wrong.any() and spec.missing == "drop":
             wrong = wrong & complete_rows(table)
         if wrong.any():
             row = int(np.argmax(wrong))
             value = "infinite" if np.isinf(values[row]) else spell(float(values[row]))
             yield Finding(
-                title, f"{noun} is {value}, but {rule}", "Correct it or remove the row.",
+                test.title, f"{test.noun} is {value}, but {rule}", "Correct it or remove the row.",
                 f"has a value out of range ({rule})", locate(row),
             )  # fmt: skip
 
 
-def _range_tests(table: Table, spec: DataSpec) -> Iterator[tuple[str, str, Vector, Array, str]]:
-    """A column's title, what it holds, its values, which of them are wrong, and the rule."""
+def _range_tests(table: Table, spec: DataSpec) -> Iterator[_RangeTest]:
     for role, values in _beside(table).items():
-        about = _title(table, spec, role), _noun(role), values
-        yield *about, np.isinf(values), "it must be finite"
+        title, noun = _title(table, spec, role), _noun(role)
+        yield _RangeTest(title, noun, values, np.isinf(values), "it must be finite")
         if role in _RANGES:
             is_wrong, rule = _RANGES[role]
-            yield *about, np.isfinite(values) & is_wrong(values), rule
+            yield _RangeTest(title, noun, values, np.isfinite(values) & is_wrong(values), rule)
     if (formula := spec.parsed_formula) is None:
         return
     if formula.target and table.target and table.target.words is None:
         title = _title(table, spec, "target")
-        yield title, "the target", *_domain_test(formula.target, table.target.values)
+        yield _domain_test(title, "the target", formula.target, table.target.values)
     places = {name_key(name): at for at, name in enumerate(table.names or ())}
     for variable in formula.variables:
         at = places.get(name_key(variable.column))
         if variable.steps and at is not None and all_numbers(table.words.get(at, ())):
-            yield table.title(at), "the value", *_domain_test(variable, table.column(at).numbers())
+            yield _domain_test(table.title(at), "the value", variable, table.column(at).numbers())
 
 
-def _domain_test(variable: Variable, values: Vector) -> tuple[Vector, Array, str]:
+def _domain_test(title: str, noun: str, variable: Variable, values: Vector) -> _RangeTest:
     wrong = np.isfinite(values) & ~np.isfinite(variable.apply(values))
-    return values, wrong, f"{variable.label} must be a finite number"
+    return _RangeTest(title, noun, values, wrong, f"{variable.label} must be a finite number")

@@ -25,7 +25,7 @@ def is_declared(name: str | None, spec: DataSpec) -> bool:
     )
 
 
-def case_clash(words: Collection[str]) -> tuple[str, str] | None:
+def _case_clash(words: Collection[str]) -> tuple[str, str] | None:
     seen: dict[str, str] = {}
     for word in words:
         if (other := seen.setdefault(word.casefold(), word)) != word:
@@ -62,7 +62,7 @@ def category_finding(
 
 
 def case_finding(title: str, holders: Mapping[str, str], remedy: Flag | None) -> Finding | None:
-    if (clash := case_clash(holders)) is None:
+    if (clash := _case_clash(holders)) is None:
         return None
     both = " and ".join(quote(word) + holders[word] for word in clash)
     return Finding(

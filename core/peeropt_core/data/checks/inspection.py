@@ -9,6 +9,7 @@ import numpy as np
 from peeropt_core.data.checks.cells import cell_findings, complete_rows
 from peeropt_core.data.checks.columns import category_findings, row_counters
 from peeropt_core.data.checks.findings import Finding, excluding, refusal
+from peeropt_core.data.file_errors import file_error
 from peeropt_core.data.raw_columns import Locate, row_number
 from peeropt_core.data.spec import DataSpec
 from peeropt_core.data.table import Table
@@ -57,7 +58,7 @@ def check_weights(table: Table) -> None:
     weights = table.auxiliary.get("weights")
     if weights is not None and len(weights) and (weights == 0).all():
         problem = "has a weight of 0 in every row. Check data.weights."
-        raise InputError(f"{table.source} {problem}", f"The data {problem}")
+        raise file_error(table.source, problem)
 
 
 def warn_of_row_counters(table: Table, spec: DataSpec) -> None:

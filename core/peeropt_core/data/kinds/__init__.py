@@ -7,7 +7,10 @@ from peeropt_core.data.kinds.examples import ExamplesKind
 from peeropt_core.data.kinds.ratings import RatingsKind
 from peeropt_core.data.spec import Task
 
-_SPECIAL: dict[Task, DataKind] = {
+_KINDS: dict[Task, DataKind] = {
+    Task.REGRESSION: ExamplesKind(),
+    Task.CLASSIFICATION: ExamplesKind(),
+    Task.UNSUPERVISED: ExamplesKind(),
     Task.COMPLETION: RatingsKind(),
     Task.COLUMNS: ColumnBlocksKind(),
     Task.DESCRIPTION: DescribedKind(),
@@ -15,4 +18,4 @@ _SPECIAL: dict[Task, DataKind] = {
 
 
 def kind_of(task: Task) -> DataKind:
-    return _SPECIAL.get(task, ExamplesKind())
+    return _KINDS[task]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from peeropt_core.data.checks.inspection import check_weights, full_refusal
 from peeropt_core.data.column_roles import Roles, free_columns, named_target, roles_in
 from peeropt_core.data.column_types import sheet_table
+from peeropt_core.data.file_errors import file_error
 from peeropt_core.data.kinds.schema_roles import roles_by_name, roles_by_place
 from peeropt_core.data.kinds.split_methods import divide_rows
 from peeropt_core.data.raw_columns import Sheet
@@ -55,7 +56,7 @@ class DataKind(ABC):
                 "has no column to use as a feature. "
                 "Check data.exclude and, if its cells were not told apart, set data.delimiter."
             )
-            raise InputError(f"{sheet.source} {problem}", f"The data {problem}")
+            raise file_error(sheet.source, problem)
         return roles
 
     def tabulate(
@@ -70,13 +71,16 @@ class DataKind(ABC):
         return table
 
     def divide(self, table: Table, spec: DataSpec, agents: int, seed: int) -> Sequence[Table]:
+        """One table for each agent of a trial run."""
         return divide_rows(table, spec, agents, seed)
 
     @abstractmethod
-    def summarize(self, table: Table, spec: DataSpec, task: Task) -> Summary: ...
+    def summarize(self, table: Table, spec: DataSpec, task: Task) -> Summary:
+        """What a site tells the coordinator about its table."""
 
     @abstractmethod
-    def agree(self, sites: Sites, spec: DataSpec, task: Task) -> Schema: ...
+    def agree(self, sites: Sites, spec: DataSpec, task: Task) -> Schema:
+        """The one schema for all sites. Raises InputError if their tables do not fit together."""
 
     def new_roles(self, sheet: Sheet, schema: Schema, spec: DataSpec) -> Roles:
         """For rows to predict, whose target is optional."""

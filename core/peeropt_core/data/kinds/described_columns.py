@@ -3,11 +3,11 @@
 import numpy as np
 
 from peeropt_core.data.categories import Column, all_numbers, name_key
-from peeropt_core.data.decompression import MAX_BYTES, too_large
+from peeropt_core.data.decompression import check_size
+from peeropt_core.data.file_errors import file_error
 from peeropt_core.data.raw_columns import Sheet, UnusableColumn
 from peeropt_core.data.spec import DataSpec, Task
 from peeropt_core.data.table import Table
-from peeropt_core.errors import InputError
 from peeropt_core.text_files import tidy
 
 MAX_COLUMNS = 5_000
@@ -38,8 +38,7 @@ def described_table(sheet: Sheet, spec: DataSpec) -> Table:
     excluded, asked = sheet.find_all(spec.exclude), sheet.find_all(spec.categorical).values()
     kept = [at for at in range(sheet.width) if at not in excluded.values()]
     _check_width(sheet.source, len(kept))
-    if 8 * sheet.rows * len(kept) > MAX_BYTES:
-        raise too_large(sheet.source)
+    check_size(8 * sheet.rows * len(kept), sheet.source)
     cells, words = np.empty((sheet.rows, len(kept))), {}
     for index, at in enumerate(kept):
         column = _column(sheet, at, categorical=at in asked)
@@ -64,14 +63,13 @@ def _column(sheet: Sheet, at: int, *, categorical: bool) -> Column:
         return Column(np.zeros(sheet.rows), (TEXT,))
     if categorical:
         return column.as_words()
+    column = column.truths_as_numbers()
     if column.words is None or all_numbers(column.words):
         return Column(column.numbers())
-    if set(column.words) <= {"false", "true"}:
-        return Column(column.translate([word == "true" for word in column.words]))
     return Column(column.translate([0.0] * len(column.words)), (TEXT,))
 
 
 def _check_width(source: str, width: int) -> None:
     if width > MAX_COLUMNS:
         problem = f"has more than {MAX_COLUMNS:,} columns, which is too many to describe."
-        raise InputError(f"{source} {problem}", f"The data {problem}")
+        raise file_error(source, problem)

@@ -10,6 +10,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
+from peeropt_core.data.file_errors import no_rows
 from peeropt_core.data.readers.header import (
     Record,
     is_header,
@@ -24,7 +25,7 @@ from peeropt_core.text_files import tidy
 
 # Of two that fit equally well, the earlier is less likely to be part of a cell.
 _DELIMITERS = ("::", "\t", ";", "|", ",", " ")
-UNIT = "\x1f"  # stands in for "::", as parsers take one character
+_UNIT = "\x1f"  # stands in for "::", as parsers take one character
 _SAMPLE = 200
 _GROUPED = re.compile(r"\s*[+\-−]?\d{1,3}(\s\d{3})+([.,]\d*)?\s*")
 _QUOTED = rb'(?<![^%s\n])[ ]*("(?:[^"]|"")*+")[ ]*(?![^%s\n])'
@@ -79,7 +80,7 @@ def find_dialect(
     except csv.Error as error:
         raise bad_quote(source, error) from None
     if not sample:
-        raise InputError(f"{source} has no rows. Check that it is the right file.")
+        raise no_rows(source)
     width = usual_width(sample)[0]
     if spec.skip is None:
         sample = _without_title(_without_comments(sample, width), width)
@@ -111,7 +112,7 @@ def _offset(text: bytes, line: int) -> int:
 def _regular(text: bytes, delimiter: str) -> tuple[bytes, str]:
     """The text with one character between cells, and no spaces around their quotes."""
     if delimiter == "::":
-        return text.replace(b"::", UNIT.encode()), UNIT
+        return text.replace(b"::", _UNIT.encode()), _UNIT
     if delimiter == " ":
         text = re.sub(rb"[ \t]{2,}|\t", b" ", text)
         return text.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" "), " "

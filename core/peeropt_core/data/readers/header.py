@@ -57,6 +57,8 @@ def is_header(
         return not numbers and all(map(is_word, cells[:3]))
     if numbers and rest and len(cells) != usual_width(rest)[0]:
         return False  # a bad row, which the parser will name
+    # The first row's words: those above numbers, those met again below, and those that alone
+    # among their column's values are never repeated.
     heads, recurs, alone = [], [], []
     for at, cell in enumerate(cells):
         if not is_word(cell):
@@ -68,7 +70,8 @@ def is_header(
         elif cell in counts:
             recurs.append(cell)
         elif counts.total() >= 4 and min(counts.values()) > 1:
-            alone.append(cell)  # unlike every other value of its column, it is never repeated
+            alone.append(cell)
+    # pandas names the columns of a frame without names 0, 1, 2…
     counting = len(numbers) > 2 and numbers in (
         [str(n) for n in range(base, base + len(numbers))] for base in (0, 1)
     )

@@ -12,10 +12,9 @@ import numpy as np
 
 from peeropt_core.data import decompression
 from peeropt_core.data.categories import Column, category, quote, spell, text_column
+from peeropt_core.data.file_errors import damaged, missing_extra
 from peeropt_core.data.raw_columns import Sheet, row_number
-from peeropt_core.data.readers.extras import missing_extra
 from peeropt_core.data.spec import ReadingSpec
-from peeropt_core.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -67,15 +66,12 @@ def _read(
     except ImportError:
         raise missing_extra(source, package.title) from None
 
-    def damaged(cause: object) -> InputError:
-        problem = f"is {package.title} that is damaged or cut short"
-        return InputError(f"{source} {problem} ({cause}). Copy it again.", f"The data {problem}.")
-
+    problem = f"is {package.title} that is damaged or cut short"
     # The reader would just return fewer rows of the one, and no value labels of the other.
     if package is Package.XPORT and len(data) % _XPORT_RECORD:
-        raise damaged("it ends inside a record")
+        raise damaged(source, problem, "it ends inside a record")
     if data.startswith(b"<stata_dta>") and b"</stata_dta>" not in data[-100:]:
-        raise damaged("its end is missing")
+        raise damaged(source, problem, "its end is missing")
     read = getattr(pyreadstat, package.reader)
     cause: object = None
     for assumed in ("utf-8", encoding or "cp1252") if _NO_ENCODING.match(data) else (None,):
@@ -95,7 +91,7 @@ def _read(
             if assumed == "cp1252" and encoding is None:
                 log.warning("%s is not Unicode, so it is read as Windows-1252.", source)
             return columns, about.variable_value_labels
-    raise damaged(cause)
+    raise damaged(source, problem, cause)
 
 
 def _labelled(column: Column, labels: Mapping[Any, str], where: str) -> Column | None:

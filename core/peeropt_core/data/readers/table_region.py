@@ -28,6 +28,7 @@ Grid: TypeAlias = Sequence[Sequence[Any]]
 
 _SAMPLE = 250  # rows that decide the layout
 _MOST_ABOVE = 50  # rows of titles
+_FEW_TITLES = 5  # that even a short table may have
 _TOTAL = re.compile(
     r"((grand )?totals?|totale|totaal|sum|summe|somme|suma|gesamt|mean|average|mittelwert|moyenne)"
     r" ?:?",
@@ -121,7 +122,8 @@ def _first_row(sample: Sequence[Record], core: Sequence[int], numeric: Sequence[
     for at in head if numeric else ():
         # Words above an empty row and a row of words are a title, as "Exported by | Ana" is.
         title = words(at + 1) == len(core) and sample[at + 1].line > sample[at].line + 1
-        if words(at) == len(core) and not title and 2 * at <= len(sample) + _MOST_ABOVE // 5:
+        # Further down than the middle, a row of words is a note below the table.
+        if words(at) == len(core) and not title and at <= len(sample) / 2 + _FEW_TITLES:
             return at
     for at in head:
         cells = [sample[at].cells[column] for column in core]

@@ -4,6 +4,7 @@ import logging
 import re
 
 from peeropt_core.data.categories import quote
+from peeropt_core.data.file_errors import file_error
 from peeropt_core.errors import InputError
 from peeropt_core.file_signatures import binary_format
 from peeropt_core.text_files import marked_encoding
@@ -47,8 +48,7 @@ def utf8_text(data: bytes, encoding: str | None, source: str) -> bytes:
 
 
 def _not_text(source: str, what: str) -> InputError:
-    problem = f"{what}. Save it as {_FORMATS}."
-    return InputError(f"{source} {problem}", f"The data {problem}")
+    return file_error(source, f"{what}. Save it as {_FORMATS}.")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -10,8 +10,8 @@ from xml.parsers.expat import ExpatError
 
 from peeropt_core.data import decompression
 from peeropt_core.data.categories import Column, name_key, quote
+from peeropt_core.data.file_errors import damaged, file_error, missing_extra
 from peeropt_core.data.raw_columns import Sheet
-from peeropt_core.data.readers.extras import missing_extra
 from peeropt_core.data.readers.table_region import Grid, Region, find_region, holds_table
 from peeropt_core.data.readers.typed_cells import typed_columns
 from peeropt_core.data.readers.workbook_survey import MAX_CELLS, UNCOMPUTED, Survey, survey
@@ -94,7 +94,7 @@ def _surveys(data: bytes, source: str) -> dict[str, Survey]:
             if manifest in parts and b"encryption-data" in archive.read(manifest):
                 raise _encrypted(source)
             if not {"content.xml", "xl/workbook.xml"} & set(parts):
-                raise _refused(source, "is no .xlsx, .xls or .ods workbook", "Save it as one")
+                raise file_error(source, "is no .xlsx, .xls or .ods workbook.", "Save it as one.")
             surveys = survey(archive)
     except InputError:
         raise
@@ -126,7 +126,7 @@ def _only_table(grids: Mapping[str, Grid], source: str) -> str:
     tables = [name for name in filled if holds_table(grids[name])] or filled
     if not tables:
         problem = f"has no cells in {'that sheet' if len(grids) == 1 else 'any visible sheet'}"
-        raise _refused(source, f"is empty: it {problem}", "Check that it is the right file")
+        raise file_error(source, f"is empty: it {problem}.", "Check that it is the right file.")
     if len(tables) > 1:
         problem = f"has {len(tables)} sheets that could hold the table"
         raise InputError(
@@ -149,18 +149,12 @@ def _address(row: int, column: int) -> str:
     return f"{letters}{row + 1}"
 
 
-def _refused(source: str, problem: str, advice: str) -> InputError:
-    return InputError(f"{source} {problem}. {advice}.", f"The data {problem}.")
-
-
 def _encrypted(source: str) -> InputError:
-    return _refused(source, "is an encrypted workbook", "Save a copy without its password")
+    return file_error(source, "is an encrypted workbook.", "Save a copy without its password.")
 
 
 def _damaged(source: str, cause: BaseException) -> InputError:
-    return _refused(
-        source, "is a workbook that is damaged or cut short", f"Copy it again ({cause})"
-    )
+    return damaged(source, "is a workbook that is damaged or cut short", cause)
 
 
 def _uncomputed(source: str, row: int, column: int) -> InputError:

@@ -34,6 +34,7 @@ class Survey:
     marks: dict[tuple[int, int], str] = field(default_factory=dict)
 
     def reach(self, rows: int, columns: int) -> None:
+        """Note that the sheet has at least this many rows and columns."""
         if rows > self.rows or columns > self.columns:
             self.rows, self.columns = max(self.rows, rows), max(self.columns, columns)
             if self.rows * self.columns > MAX_CELLS:
