@@ -72,7 +72,7 @@ class Agent:
             self._token = token or await self._disk.run(partial(own_token, self._env))
             try:
                 ending: Ending = await first_completed(
-                    self._coordinator.maintain(), self._outcome(), self._depart(), self._despair()
+                    self._coordinator.maintain(), self._outcome(), self._depart(), self._give_up()
                 )
             finally:
                 await self._halt()
@@ -195,7 +195,7 @@ class Agent:
         await self._coordinator.tell_last(pb.FromAgent(leave=pb.Leave()))
         return Ending("stopped", f"{self.config.name} has left the run.")
 
-    async def _despair(self) -> Ending:
+    async def _give_up(self) -> Ending:
         """Without a coordinator an agent goes on while the run does, but not for ever."""
         while True:
             await asyncio.sleep(1.0)

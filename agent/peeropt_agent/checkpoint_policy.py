@@ -1,15 +1,12 @@
 """When an epoch saves a checkpoint, and when it may delete one."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from functools import partial
 
 from peeropt_agent.checkpoints import Checkpoints, Key
 from peeropt_agent.worker_thread import Worker
 from peeropt_core.solver.loop import Synced
-
-log = logging.getLogger("peeropt.agent")
 
 # Work this many times as long as the last checkpoint took before making another.
 _WORK_PER_SAVE = 50

@@ -37,7 +37,7 @@ def find_beginning(
             shared = [key for key in set.intersection(*held.values()) if key[0] == journal.era]
             if shared:
                 return Beginning(False, max(shared)[1], dict.fromkeys(members, max(shared)))
-            if not journal.era_iteration and all(s.token == record.token for record, s in records):
+            if not journal.era_iteration and all(c.token == record.token for record, c in records):
                 return Beginning(False, 0, {})
     newest = {rank: max(keys) for rank, keys in held.items() if keys}
     era, iteration = max(newest.values(), default=(0, 0))

@@ -95,7 +95,7 @@ class Roster:
         return shards is not None and PurePath(shards[rank]).name == connection.shard
 
     def ready(self) -> dict[int, Connection]:
-        return {r: s for r, s in sorted(self.present.items()) if s.summary is not None}
+        return {r: c for r, c in sorted(self.present.items()) if c.summary is not None}
 
     def rank_for(self, connection: Connection) -> int:
         """Before the first epoch it may yet be changed by `order_by_name`."""

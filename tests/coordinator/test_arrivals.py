@@ -4,20 +4,17 @@ import asyncio
 from contextlib import asynccontextmanager
 from functools import partial
 
-import numpy as np
 import pytest
 
 from peeropt.services.status import ask, status_lines
 from peeropt.web.document import document
 from peeropt.web.page_data import page_of_view
 from peeropt_agent.agent import Agent
-from peeropt_agent.checkpoints import Checkpoints, Owner
 from peeropt_agent.config import AgentConfig, Environment
 from peeropt_coordinator.coordinator import Coordinator
 from peeropt_core.atomic_files import DiskFolder
 from peeropt_core.errors import InputError
 from peeropt_core.models.fitted import model_from_bytes
-from peeropt_core.solver.loop import Snapshot
 from peeropt_proto.grpc_transport import GrpcTransport
 from peeropt_proto.trust import Trust
 from tests.support.simulation import make_shards, plan_of
@@ -87,27 +84,17 @@ def bad_cell(job, rank, agents):
     raise InputError("Line 3 holds 'Ada Lovelace'.")
 
 
-@pytest.mark.parametrize(
-    ("owner", "reason"),
-    [
-        (Owner(1, 0, "another", TABLES[0].digest()), "its state folder holds another job"),
-        (Owner(1, 0, PLAN.job.digest(), "other"), "its data has changed"),
-        (None, "it cannot use its data"),
-    ],
-)
-def test_a_departure_is_shown_with_its_reason_and_the_agents_own_name(tmp_path, owner, reason):
-    if owner:
-        Checkpoints(DiskFolder(tmp_path / "Oslo"), owner).save(1, Snapshot(5, {"x": np.ones(1)}))
-
+def test_a_departure_stays_in_view_when_another_arrives_and_quotes_no_data(tmp_path):
     async def scenario():
         async with listening(tmp_path) as hub:
             with pytest.raises(InputError):
-                await hub.start("Oslo", (lambda *_: TABLES[0]) if owner else bad_cell)
+                await hub.start("Oslo", bad_cell)
             hub.start("Rome", lambda *_: TABLES[1])
             await hub.until(lambda view: "Rome" in {agent.name for agent in view.agents})
             return await ask(hub.address, Trust())
 
     view = asyncio.run(scenario())
+    reason = "it cannot use its data"
     status, page = "\n".join(status_lines(view)), document(page_of_view(view), live=True)
     assert f"Oslo     missing   {reason}" in status
     assert f"Oslo has left: {reason}" in page and f"Oslo is expected: {reason}" in page

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+import urllib.request
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -79,6 +80,12 @@ def free_address():
     with socket.socket() as probe:
         probe.bind((host if sys.platform == "linux" else "127.0.0.1", 0))
         return "{}:{}".format(*probe.getsockname())
+
+
+def fetch(url):
+    """A page's text, past any proxy that the environment names."""
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    return direct.open(url, timeout=PATIENCE).read().decode()
 
 
 def result_in(folder):

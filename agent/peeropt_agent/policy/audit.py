@@ -65,10 +65,10 @@ class AuditLog:
 
     path: Path
 
-    def append(self, request: AuditSubject, entry: AuditEntry) -> None:
+    def append(self, subject: AuditSubject, entry: AuditEntry) -> None:
         """Returns once the line is on disk."""
         head = {"format": FORMAT, "time": datetime.now(UTC).isoformat(timespec="seconds")}
-        line = msgspec.json.encode(head | msgspec.to_builtins(request) | msgspec.to_builtins(entry))
+        line = msgspec.json.encode(head | msgspec.to_builtins(subject) | msgspec.to_builtins(entry))
         self._write(line + b"\n")
 
     def check(self) -> None:

@@ -74,13 +74,13 @@ class Gate:
             table, summary = self.rules.vet(job, welcome.agents, welcome.analyst or None, load)
         columns = table.columns_in_use if table.names else table.width
         entry = audit.Admitted(job_tables(job), columns, coordinator, Disclosure.of(summary))
-        self.audit_log.append(_request(welcome), entry)
+        self.audit_log.append(_subject(welcome), entry)
         return table, summary
 
     def begin(self, welcome: pb.Welcome, site: Site, entry: audit.Began) -> None:
         with self.noting_refusal(welcome, site.job):
             self.rules.vet_epoch(site)
-        self.audit_log.append(_request(welcome), entry)
+        self.audit_log.append(_subject(welcome), entry)
 
     @contextmanager
     def noting_refusal(self, welcome: pb.Welcome, job: Job | None) -> Iterator[None]:
@@ -95,10 +95,10 @@ class Gate:
     def note(self, welcome: pb.Welcome, entry: audit.AuditEntry) -> None:
         """For what has happened already, and cannot be held back."""
         try:
-            self.audit_log.append(_request(welcome), entry)
+            self.audit_log.append(_subject(welcome), entry)
         except InputError as error:
             log.warning("%s", error)
 
 
-def _request(welcome: pb.Welcome) -> audit.AuditSubject:
+def _subject(welcome: pb.Welcome) -> audit.AuditSubject:
     return audit.AuditSubject(f"{welcome.run:x}", welcome.job_id or None, welcome.analyst or None)

@@ -55,6 +55,15 @@ class _Running:
     coordinator: Coordinator
 
 
+@dataclass(frozen=True)
+class _Outcome:
+    """What becomes of a job in the queue when its run is over."""
+
+    state: JobState
+    message: str = ""
+    confidential: bool = False
+
+
 class StandingCoordinator:
     """Picks up the queue that `folder` holds. Make it and run it inside one event loop.
 
@@ -152,26 +161,26 @@ class StandingCoordinator:
 
     async def _run_job(self, entry: QueueEntry) -> None:
         """Whatever goes wrong ends this job alone."""
-        state: JobState
-        confidential = False
         try:
-            state, message, confidential = await self._conduct(entry)
+            outcome = await self._conduct(entry)
         except PeeroptError as error:
-            state, message = "refused" if isinstance(error, InputError) else "failed", str(error)
+            outcome = _Outcome("refused" if isinstance(error, InputError) else "failed", str(error))
         except Exception as error:
             log.exception("Job %d has met an error in peeropt itself.", entry.job.id)
-            state, message = "failed", f"The coordinator met a {type(error).__name__}; see its log."
+            message = f"The coordinator met a {type(error).__name__}; see its log."
+            outcome = _Outcome("failed", message)
         finally:
             self._running = None
         while True:  # the next job could not be saved either
             try:
-                return self._scheduler.move(entry.job.id, state, message, confidential=confidential)
+                return self._scheduler.move(
+                    entry.job.id, outcome.state, outcome.message, confidential=outcome.confidential
+                )
             except RunError as error:
                 log.warning("%s", error)
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _conduct(self, entry: QueueEntry) -> tuple[JobState, str, bool]:
-        """The job's next state, its message, and whether that is confidential."""
+    async def _conduct(self, entry: QueueEntry) -> _Outcome:
         job_id, request = entry.job.id, self._queue.request(entry.job.id)
         job = parse_job(request.job)
         network = replace(request.blueprint, names=entry.job.sites, named=True)
@@ -190,15 +199,15 @@ class StandingCoordinator:
         log.info("Job %d runs on %s.", job_id, name_some(entry.job.sites, 10))
         record, model = await coordinator.conduct()
         if record.ending.status == "stopped" and not coordinator.begun:
-            return "queued", "", False
+            return _Outcome("queued")
         await self._save_run(
             job_id, FinishedRun(job, network, record, model, coordinator.columns())
         )
         ending = record.ending
         if ending.status == "stopped":
-            return "stopped", "It was cancelled.", False
+            return _Outcome("stopped", "It was cancelled.")
         state: JobState = "refused" if coordinator.bad_input else ending.status
-        return state, ending.message or "", coordinator.may_quote_data
+        return _Outcome(state, ending.message or "", coordinator.may_quote_data)
 
     async def _save_run(self, job_id: int, run: FinishedRun) -> None:
         """A full disk gets a minute to clear."""

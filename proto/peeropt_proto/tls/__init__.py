@@ -1,1 +1,1 @@
-"""Mutual TLS. Import all but `holder` late, since cryptography is slow to load."""
+"""Mutual TLS. Import all but `identity` late, since cryptography is slow to load."""
