@@ -32,12 +32,12 @@ PAGES = {
 TEXT = {name: path.read_text() for name, path in PAGES.items()}
 REFERENCE = "".join(text + "## \n" for page, text in TEXT.items() if "/reference/" in page)
 SECTIONS = {
-    DataSpec: "data.md",
-    ProblemSpec: "problems.md",
-    NetworkSpec: "networks.md",
-    StopSpec: "job.md",
-    Recovery: "job.md",
-    Fault: "injection.md",
+    DataSpec: "reference/data.md",
+    ProblemSpec: "reference/problems.md",
+    NetworkSpec: "reference/networks.md",
+    StopSpec: "reference/job.md",
+    Recovery: "reference/job.md",
+    Fault: "guides/faults.md",
 }
 
 
@@ -117,9 +117,10 @@ def test_the_page_of_commands_is_current():
 @pytest.mark.parametrize("section", SECTIONS)
 def test_every_job_key_has_a_row_on_a_page_that_the_reference_names(section):
     page = SECTIONS[section]
-    rows = " ".join(re.findall(r"^\| (.*?) \|", TEXT[f"docs/reference/{page}"], re.M))
+    rows = " ".join(re.findall(r"^\| (.*?) \|", TEXT[f"docs/{page}"], re.M))
     assert [key for key in section.__struct_encode_fields__ if f"`{key}`" not in rows] == []
-    assert page == "job.md" or f"({page}" in TEXT["docs/reference/job.md"]
+    link = os.path.relpath(page, "reference")
+    assert link == "job.md" or f"({link}" in TEXT["docs/reference/job.md"]
 
 
 def test_every_key_of_the_policy_has_a_row_with_its_default():
