@@ -5,6 +5,9 @@ a slow link that buffers, a sender hears nothing while its data drains, and its 
 that data. So before an end writes much it sends a heartbeat, and from then on both ends send one
 whenever they have been quiet. No ping is due while those arrive. An end that is too busy to beat
 is pinged as usual, and gRPC's own threads answer for it.
+
+A ping may fall due before the first heartbeat has come back. So a sender that has heard none, and
+is about to write more than a ping could wait behind, first asks for one.
 """
 
 import asyncio
@@ -16,9 +19,11 @@ import grpc
 from peeropt_proto.tls.identity import Holder
 from peeropt_proto.transport import Broken, Rejected, Stream
 
-_HEARTBEAT = b"\0"  # no protobuf message and no TLS record
+_HEARTBEAT, _ASK = b"\0", b"\1"  # neither is a protobuf message or a TLS record
 _QUIET_SECONDS = 0.75  # so at most twice that passes between two writes
 _LIGHT_BYTES = 32 << 10  # hold no ping up for long, so that idle links cost no heartbeats
+_HEAVY_BYTES = 384 << 10  # 3 s at a megabit
+_ASK_SECONDS = 3.0  # the other end may be too busy to read
 _FAILURES = (grpc.RpcError, grpc.aio.BaseError, asyncio.InvalidStateError, asyncio.CancelledError)
 
 
@@ -34,13 +39,18 @@ class GrpcStream(Stream):
         self._turn = asyncio.Lock()
         self._written = 0
         self._reading = False
+        self._heard = asyncio.Event()
         self._beating: asyncio.Task[None] | None = None
+        self._answering: asyncio.Task[None] | None = None
 
     async def read(self) -> bytes:
         self._reading = True
         try:
-            while (data := await self._call.read()) == _HEARTBEAT:
+            while (data := await self._call.read()) in (_HEARTBEAT, _ASK):
+                self._heard.set()
                 self._start_beating()
+                if data == _ASK and self._answering is None:
+                    self._answering = asyncio.create_task(self._answer())
         except _FAILURES as error:
             raise _broken(error) from None
         finally:
@@ -56,6 +66,8 @@ class GrpcStream(Stream):
                 if self._beating is None and self._written > _LIGHT_BYTES:
                     self._start_beating()
                     await self._call.write(_HEARTBEAT)
+                if self._written > _HEAVY_BYTES and self._reading and not self._heard.is_set():
+                    await self._ask_for_heartbeat()
                 await self._call.write(data)
         except _FAILURES as error:
             if self._dialled and self._call.done():
@@ -63,8 +75,14 @@ class GrpcStream(Stream):
             raise _broken(error) from None
 
     def close(self) -> None:
-        if self._beating is not None:
-            self._beating.cancel()
+        for task in filter(None, (self._beating, self._answering)):
+            task.cancel()
+
+    async def _ask_for_heartbeat(self) -> None:
+        await self._call.write(_ASK)
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._heard.wait(), _ASK_SECONDS)
+        self._heard.set()  # asking once is enough
 
     def _start_beating(self) -> None:
         self._beating = self._beating or asyncio.create_task(self._beat())
@@ -74,10 +92,18 @@ class GrpcStream(Stream):
             while True:
                 written = self._written
                 await asyncio.sleep(_QUIET_SECONDS)
-                # A client that writes to a finished call loses what it has not read yet.
-                if written == self._written and (self._reading or not self._dialled):
-                    async with self._turn:
-                        await self._call.write(_HEARTBEAT)
+                if written == self._written:
+                    await self._write_heartbeat()
+
+    async def _answer(self) -> None:
+        with contextlib.suppress(*_FAILURES):
+            await self._write_heartbeat()
+
+    async def _write_heartbeat(self) -> None:
+        # A client that writes to a finished call loses what it has not read yet.
+        if self._reading or not self._dialled:
+            async with self._turn:
+                await self._call.write(_HEARTBEAT)
 
 
 def _broken(error: BaseException) -> BaseException:

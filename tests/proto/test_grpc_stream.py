@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, suppress
 import pytest
 
 from peeropt_proto.grpc_transport import GrpcTransport
+from peeropt_proto.reliable_link import CHUNK
 from peeropt_proto.transport import Broken, Route
 from peeropt_proto.trust import Trust
 from tests.support.middleboxes import MEGABIT, Middlebox
@@ -84,6 +85,30 @@ def test_a_slow_link_and_a_busy_peer_are_alive():
             assert await stream.read() == b"done"
 
     together(slow(LARGE, b"done"), slow(b"send", LARGE), busy())
+
+
+def test_a_transfer_that_begins_just_before_a_ping_is_due_does_not_hold_it_up():
+    async def transfer(pause):
+        async def serve(stream):
+            size = 0
+            while size < len(LARGE):
+                size += len(await stream.read())
+            await stream.write(b"done")
+            with suppress(Broken):
+                await stream.read()
+
+        async with (
+            TRANSPORT.serve("127.0.0.1:0", {Route.LINK: serve}) as address,
+            Middlebox(address, MEGABIT) as link,
+            TRANSPORT.dial(link.address, Route.LINK, None) as stream,
+        ):
+            answer = asyncio.create_task(stream.read())
+            await asyncio.sleep(pause)
+            for first in range(0, len(LARGE), CHUNK):
+                await stream.write(LARGE[first : first + CHUNK])
+            assert await answer == b"done"
+
+    together(*(transfer(tenths / 10) for tenths in range(22, 32)))
 
 
 def test_a_frozen_peer_and_a_stalled_link_are_noticed_within_15_seconds():

@@ -70,9 +70,10 @@ def present_arcs(blueprint: Blueprint, members: Sequence[int], links: Edges) -> 
         part = strong_parts(members, arcs)
         return distinct([*arcs, *((b, a) for a, b in arcs if part[a] != part[b])])
     if pair := pair_without_path(members, arcs):
+        start, end = map(blueprint.name, pair)
         raise RunError(
-            f"No path is left from {blueprint.name(pair[0])} to {blueprint.name(pair[1])}. Bring back what "
-            "was lost, or set network.repair = true to let links be used both ways."
+            f"No path is left from {start} to {end}. Bring back what was lost, "
+            "or set network.repair = true to let links be used both ways."
         )
     return arcs
 

@@ -56,7 +56,7 @@ async def set_up(site: Site, X: Matrix, loss: ShardLoss, net: Network) -> Setup:
     sums = MomentSums(
         [canonical(X), residuals], loss.weights, site.table.source, gaps=data.missing == "mean"
     )
-    (moments, target), weight, totals = await sums.pool(net, np.append(own, null_model.terms(loss)))
+    (moments, target), weight, totals = await sums.pool(net, np.r_[own, null_model.terms(loss)])
     rows = int(totals[0])
     at_zero, floor, curvature, events, *null_means = (totals[1:] / weight).tolist()
     if logarithmic and not events:
