@@ -76,4 +76,4 @@ floors: install
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-floors
 	$(BIN)/uv pip install --quiet --python .venv-floors --resolution lowest-direct \
 		--editable '.[sklearn,plots]' --group test
-	.venv-floors/bin/pytest --numprocesses 3 -m 'not ($(SLOW))' $(TESTS)
+	.venv-floors/bin/pytest --numprocesses 3 -m 'not (slow or docker or browser)' $(TESTS)

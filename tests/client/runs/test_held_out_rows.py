@@ -6,7 +6,7 @@ from peeropt.runs.held_out_rows import check_test_file, lacks_names
 from peeropt_core.errors import InputError
 from peeropt_core.job.spec import parse_job
 
-ROWS = "1,2,3\n4,5,7\n"
+ROWS = "8,2,3\n4,5,7\n"
 NAMED = "a,b,y\n" + ROWS
 
 
