@@ -135,12 +135,12 @@ def test_a_covariate_that_orders_all_times_is_named_as_separating(algorithm):
 
 
 def test_separation_is_named_where_the_gradient_has_underflowed():
-    rng = np.random.default_rng(0)
-    X, event = np.column_stack([np.sort(rng.normal(size=150)), rng.normal(size=150)]), np.ones(150)
-    options = {"loss": "cox", "agents": 1, "tolerance": 0, "max_iterations": 30, "simulate": True}
+    """The one marked row of n has the one event: the first Newton step is n, and exp(−n) is 0."""
+    marked = np.append(1.0, np.zeros(1999))
+    options = {"loss": "cox", "agents": 1, "simulate": True}
     with pytest.warns(RuntimeWarning, match="separated by x0"):
-        result = peeropt.solve(X, np.arange(150), event=event, **options)
-    assert result.objective == 0
+        result = peeropt.solve(marked[:, None], np.arange(2000), event=marked, **options)
+    assert result.objective == 0 and np.exp(-result.coef[0]) == 0
 
 
 def test_the_hessian_holds_where_the_hazards_span_more_than_a_double():
