@@ -38,6 +38,16 @@ def run(*command, **options):
     return done.stdout.strip()
 
 
+def run_in_image(*arguments, cwd, reading=None):
+    """`peeropt` in one container, for a reference whose bits other containers must match.
+
+    The host's would not do: its Python, its libraries and its BLAS kernel may round differently.
+    """
+    mounts = [f"--volume={cwd}:/work", *([f"--volume={reading}:{reading}:ro"] if reading else [])]
+    user = f"--user={os.getuid()}:{os.getgid()}"
+    run("docker", "run", "--rm", "--network=none", user, *mounts, "peeropt", *arguments)
+
+
 @cache
 def compose_command(*, old=False):
     """Today's Compose, as a program on the PATH or as Docker's plugin, or else Compose 1.x."""

@@ -19,8 +19,9 @@ from tests.support.containers import (
     guide_table,
     inspect,
     run,
+    run_in_image,
 )
-from tests.support.processes import PATIENCE, peeropt, result_in, wait_until, weights_in
+from tests.support.processes import PATIENCE, result_in, wait_until, weights_in
 
 pytestmark = ON_DOCKER
 
@@ -36,8 +37,7 @@ def clean_run(tmp_path_factory):
         out = folder / f"{algorithm}-{agents}"
         if not out.exists():
             settings = ("--set", f"network.agents={agents}", "--set", f"algorithm.name={algorithm}")
-            done = peeropt("demo", *settings, "--out", out)
-            assert done.returncode == 0, done.stderr
+            run_in_image("demo", *settings, "--out", out.name, cwd=folder)
         return out
 
     return find

@@ -12,7 +12,7 @@ import yaml
 from peeropt_core.graphs.blueprint import blueprint
 from peeropt_core.job.toml_file import load_job
 from peeropt_proto.tls.credentials import read_credentials
-from tests.support.containers import compose_command, inspect, on_docker, run
+from tests.support.containers import compose_command, inspect, on_docker, run, run_in_image
 from tests.support.deployments import AWKWARD_NAMES, awkward_job, invoke
 from tests.support.processes import peeropt, result_in, wait_until, weights_in, write_job
 
@@ -128,7 +128,7 @@ def test_a9a_is_fitted_under_tls_and_no_container_can_read_anothers(stack, real_
 
     stack.compose("up", "--detach")
     assert stack.exit_statuses() == {0}
-    assert peeropt("run", "job.toml", "--out", "local", cwd=tmp_path).returncode == 0
+    run_in_image("run", "job.toml", "--out", "local", cwd=tmp_path, reading=real_data)
     assert result_in(out / "runs/job")["status"] == "converged"
     assert result_in(out / "runs/job")["names"] == job["network"]["names"]
     assert weights_in(out / "runs/job").tobytes() == weights_in(tmp_path / "local").tobytes()

@@ -9,8 +9,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from peeropt.datasets import FOLDER
-from tests.support.containers import ON_DOCKER, guide_blocks, guide_section, run
-from tests.support.processes import PATIENCE, PEEROPT, peeropt, result_in, wait_until, weights_in
+from tests.support.containers import ON_DOCKER, guide_blocks, guide_section, run, run_in_image
+from tests.support.processes import PATIENCE, PEEROPT, result_in, wait_until, weights_in
 
 pytestmark = ON_DOCKER
 
@@ -65,7 +65,7 @@ def test_the_guide_prints_what_it_says_and_fits_as_one_machine_does(hosts, tmp_p
     for name in ("run", "one.toml"):
         run("docker", "cp", f"{hosts.prefix}-hub:/work/{name}", tmp_path)
     both = 'data.shards=["paris.csv", "tokyo.csv"]'
-    assert peeropt("run", "one.toml", "--set", both, "--out", "local", cwd=tmp_path).returncode == 0
+    run_in_image("run", "one.toml", "--set", both, "--out", "local", cwd=tmp_path)
     assert result_in(tmp_path / "run")["status"] == "converged"
     assert weights_in(tmp_path / "run").tobytes() == weights_in(tmp_path / "local").tobytes()
     predicted = list(csv.DictReader(io.StringIO(run(*hosts.on("tokyo"), "cat", "predictions.csv"))))
