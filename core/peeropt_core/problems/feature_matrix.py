@@ -58,13 +58,15 @@ class Features:
         return gram
 
     def _slices(self, width: int) -> list[slice]:
-        height = max(_BLOCK // max(width, 1), 512)
+        height = _block_height(width)
         return [slice(at, min(at + height, self.rows)) for at in range(0, self.rows, height)]
 
     def _scaled_blocks(self, factors: Vector, kind: type[np.floating]) -> Iterator[Array]:
+        """A block may be overwritten by the next, since fresh pages can cost more than its use."""
         if self.shift is not None or not sparse.issparse(self.X):
+            buffer = np.empty((min(_block_height(self.width), self.rows), self.width), kind)
             for rows, block in self.blocks():
-                yield np.multiply(block, factors[rows, None], out=np.empty(block.shape, kind))
+                yield np.multiply(block, factors[rows, None], out=buffer[: len(block)])
             return
         # Scaling the nonzeros and scattering them is several times quicker than slicing X.
         starts, counts = self.X.indptr, np.diff(self.X.indptr)
@@ -132,6 +134,10 @@ class Features:
             if value - before <= 1e-5 * value:
                 break
         return 1.02 * value  # the power method approaches from below
+
+
+def _block_height(width: int) -> int:
+    return max(_BLOCK // max(width, 1), 512)
 
 
 def with_values(X: Matrix, values: Vector) -> Matrix:
