@@ -55,7 +55,7 @@ async def drive(
     streak, algorithm, quick = 0, Purpose.ALGORITHM, worker.quick_seconds
     while True:
         routine, began = net.purpose is algorithm and neighbours, perf_counter()
-        if routine and streak >= _QUICK_STREAK:
+        if routine and streak >= _QUICK_STREAK and await links.flush():
             request, payload = resume(request, answer)
         else:
             request, payload = await worker.run(partial(aside, request, answer))

@@ -60,6 +60,20 @@ class PeerLinks:
             messages.append(self._take(peer))
         return messages
 
+    async def flush(self) -> bool:
+        """Give the writers a turn if they need one, and say whether nothing is left to write.
+
+        An exchange that did not have to wait returns before its message has gone. Computing on the
+        loop at that point would keep the neighbours idle for as long.
+        """
+        if self._has_unwritten():
+            await asyncio.sleep(0)
+            return not self._has_unwritten()
+        return True
+
+    def _has_unwritten(self) -> bool:
+        return any(peer.link.pending for peer in self._peers.values())
+
     async def listen(self) -> tuple[int, Message]:
         while True:
             for peer in self._peers.values():
