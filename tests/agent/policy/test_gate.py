@@ -3,11 +3,14 @@
 import asyncio
 import json
 import logging
+import os
 import re
 import threading
 import tomllib
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -62,10 +65,14 @@ class Study:
 
     def held_elsewhere(self):
         """What Oslo has ever sent, and every file of the coordinator and of the other sites."""
-        folders = [self.folder / name for name in ("hub", "Bonn", "Rome")]
-        files = [path for folder in folders for path in folder.rglob("*") if path.is_file()]
-        sent = [data for written in self.tap.written.values() for _, data in written]
-        return b"\n".join([*sent, *(path.read_bytes() for path in files)])
+        held = [data for written in self.tap.written.values() for _, data in written]
+        # The services are running, and may delete a job's state in the middle of this walk.
+        for party in ("hub", "Bonn", "Rome"):
+            for folder, _, names in os.walk(self.folder / party):
+                for name in names:
+                    with suppress(FileNotFoundError):
+                        held.append(Path(folder, name).read_bytes())
+        return b"\n".join(held)
 
     async def run(self):
         hub = DiskFolder(self.folder / "hub")
