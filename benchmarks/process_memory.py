@@ -35,7 +35,8 @@ def peaks(depth: int = 3) -> Iterator[dict[int, float]]:
     def watch() -> None:
         while not over.wait(0.02):
             for pid in _descendants(os.getpid(), depth):
-                seen[pid] = max(seen.get(pid, 0.0), memory_of(pid))
+                # The latest, not the largest: until its `exec`, a child shows its parent's peak.
+                seen[pid] = memory_of(pid) or seen.get(pid, 0.0)
 
     watcher = threading.Thread(target=watch)
     watcher.start()
