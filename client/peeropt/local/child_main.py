@@ -61,6 +61,9 @@ async def _run(connection: socket.socket) -> None:
     except Exception:
         exiting = control_messages.Exiting(traceback.format_exc())
     launcher.send(exiting)
+    # Stay until it has been read: a write to a closed socket makes asyncio drop all unread input.
+    while await launcher.receive() is not None:
+        pass
     await launcher.close()
     os._exit(0)
 

@@ -66,6 +66,7 @@ class Process:
                     log.log(message.level, "%s", message.text)
                 elif isinstance(message, control_messages.Exiting):
                     self.exiting = message
+                    channel.stop_sending()  # which the child waits for
                 on_message(message)
         finally:
             self._started.set()

@@ -119,14 +119,21 @@ class ControlChannel(Generic[Received]):
     ) -> None:
         self._reader, self._writer = reader, writer
         self._decoder: msgspec.json.Decoder[Received] = msgspec.json.Decoder(kind)
+        self._sending = True
 
     @classmethod
     async def over(cls, connection: socket.socket, kind: Any) -> Self:
         return cls(*await asyncio.open_unix_connection(sock=connection, limit=1 << 28), kind)
 
     def send(self, message: ToChild | FromChild) -> None:
-        if not self._writer.is_closing():
+        if self._sending and not self._writer.is_closing():
             self._writer.write(msgspec.json.encode(message) + b"\n")
+
+    def stop_sending(self) -> None:
+        """The other end reads to the end of its input, and this end can still receive."""
+        self._sending = False
+        with contextlib.suppress(OSError):
+            self._writer.write_eof()
 
     async def receive(self) -> Received | None:
         """None once the other end is gone."""
